@@ -1,0 +1,5 @@
+"""What every family of methods shares: patches, operators, the splitting loop, threads."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, {"blur_kernels", "operators", "patches"})

@@ -1,0 +1,69 @@
+"""Names for array types, and checks of plain arguments."""
+
+import math
+import numbers
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+Shape: TypeAlias = tuple[int, ...]
+Seed: TypeAlias = int | np.random.Generator | None
+
+
+def whole_number(value: Any, name: str, least: int = 1) -> int:
+    """Return `value` as an int, or say why it cannot be the argument `name`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if not math.isfinite(value) or value != math.floor(value) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return math.floor(value)
+
+
+def real_number(value: Any, name: str) -> float:
+    """Return `value` as a finite float, or say why it cannot be the argument `name`."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value!r}")
+    return float(value)
+
+
+def positive_number(value: Any, name: str, *, or_zero: bool = False) -> float:
+    """As `real_number`, and above zero."""
+    number = real_number(value, name)
+    if number < 0 or (number == 0 and not or_zero):
+        raise ValueError(f"{name} must be {'0 or more' if or_zero else 'above 0'}, not {value!r}")
+    return number
+
+
+def real_array(values: ArrayLike, name: str, *, finite: bool = True) -> Array:
+    """Return `values` as a non-empty array of real numbers, in their own dtype."""
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} must be rectangular, but its rows differ in length") from error
+    if array.dtype.kind not in "buif":
+        given = f"dtype {array.dtype}" if isinstance(values, np.ndarray) else type(values).__name__
+        raise TypeError(f"{name} must be an array of real numbers, not {given}")
+    if array.size == 0:
+        raise ValueError(f"{name} is empty: its shape is {array.shape}")
+    if finite and array.dtype.kind == "f" and not np.isfinite(array).all():
+        count = np.count_nonzero(~np.isfinite(array))
+        raise ValueError(f"{name} must be finite, but has NaN or infinity in {count} place(s)")
+    return array
+
+
+def image_shape(shape: Any) -> tuple[int, int]:
+    """Return `shape` as (height, width)."""
+    if np.shape(shape) != (2,):
+        raise ValueError(f"shape must be (height, width), not {shape!r}")
+    return whole_number(shape[0], "the height"), whole_number(shape[1], "the width")
+
+
+def kernel_ready(array: ArrayLike, dtype: type = np.float32) -> Array:
+    """Return the one layout that numba kernels are compiled for, copying only if need be."""
+    return np.require(np.asarray(array), dtype, ["C_CONTIGUOUS", "ALIGNED", "WRITEABLE"])

@@ -1,0 +1,59 @@
+"""Blur kernels. Each is square with an odd side, centred, and sums to 1."""
+
+import math
+
+import numpy as np
+
+from epll_lab.core.arrays import Array, Seed, positive_number, real_number, whole_number
+
+__all__ = ["disc", "gaussian", "line", "shake"]
+
+
+def gaussian(std: float, size: int | None = None) -> Array:
+    """A Gaussian of `std` pixels. By default it is cut off three deviations from the centre."""
+    std = positive_number(std, "std")
+    side = 2 * math.ceil(3 * std) + 1 if size is None else _odd(size)
+    profile = np.exp(-0.5 * ((np.arange(side) - side // 2) / std) ** 2)
+    return np.outer(profile, profile) / profile.sum() ** 2
+
+
+def disc(radius: float) -> Array:
+    """A lens out of focus: a uniform disc of `radius` pixels, with a smooth rim."""
+    reach = math.ceil(positive_number(radius, "radius") - 0.5)
+    offsets = np.arange(-reach, reach + 1)
+    covered = np.clip(radius + 0.5 - np.hypot(offsets[:, None], offsets), 0, 1)
+    return covered / covered.sum()
+
+
+def line(length: float, angle: float = 0.0) -> Array:
+    """Steady motion over `length` pixels, at `angle` degrees anticlockwise from the horizontal."""
+    half = max(positive_number(length, "length") - 1, 0) / 2
+    direction = np.exp(-1j * math.radians(real_number(angle, "angle")))  # rows count downward
+    path = np.linspace(-half, half, math.ceil(32 * half) + 1) * direction
+    return _exposure(path, math.ceil(half))
+
+
+def shake(size: int = 17, rng: Seed = 0) -> Array:
+    """A random camera shake: the path of a hand with inertia and a tremor, `size` pixels across."""
+    reach = _odd(size) // 2
+    generator = np.random.default_rng(rng)
+    kicks = generator.standard_normal((64, 2)) @ np.array([1, 1j])
+    velocities = np.convolve(kicks, 0.9 ** np.arange(32), "valid")
+    corners = velocities.cumsum()
+    path = np.interp(np.linspace(0, len(corners) - 1, 64 * size), range(len(corners)), corners)
+    path -= path.mean()
+    return _exposure(path * reach / max(np.abs(path.real).max(), np.abs(path.imag).max()), reach)
+
+
+def _odd(size: int) -> int:
+    if (side := whole_number(size, "size")) % 2 == 0:
+        raise ValueError(f"size must be odd, so that the kernel has a centre, not {size}")
+    return side
+
+
+def _exposure(path: Array, reach: int) -> Array:
+    """The light that a point leaves on the pixels as it moves along `path` (column + i·row)."""
+    offsets = np.arange(-reach, reach + 1)[:, None]
+    rows, columns = (np.maximum(1 - np.abs(offsets - part), 0) for part in (path.imag, path.real))
+    light = rows @ columns.T
+    return light / light.sum()

@@ -1,0 +1,141 @@
+"""What an operator is, and the solves that work for any of them."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import aslinearoperator
+
+from epll_lab.core.arrays import Array, Shape, image_shape, real_array
+from epll_lab.core.operators.solvers import conjugate_gradients, laplacian
+
+
+def operand(values: ArrayLike, shape: Shape) -> Array:
+    """Return `values` as floats, or say that they do not have the `shape` an operator expects."""
+    array = real_array(values, "the operator's argument", finite=False)
+    if array.shape != shape:
+        raise ValueError(f"the operator expects the shape {shape}, not {array.shape}")
+    return array.astype(np.result_type(array.dtype, np.float32), copy=False)
+
+
+class Operator(ABC):
+    """A linear map A from an image of `shape` to measurements.
+
+    A subclass needs only `forward` and `adjoint`; conjugate gradients do the rest.
+    Override `solve` where there is a faster way.
+
+    Examples
+    --------
+    >>> class EvenRows(el.operators.Operator):
+    ...     def forward(self, image):
+    ...         return image[::2]
+    ...     def adjoint(self, observed):
+    ...         image = np.zeros(self.input_shape, observed.dtype)
+    ...         image[::2] = observed
+    ...         return image
+    >>> x = el.datasets.image("camera")[:128, 200:328]
+    >>> A = EvenRows(x.shape)
+    >>> el.psnr(x, el.restore(A.forward(x), A, 0)) > 30
+    True
+    """
+
+    def __init__(self, shape: Shape) -> None:
+        self.input_shape: Shape = image_shape(shape)
+
+    @abstractmethod
+    def forward(self, image: Array) -> Array:
+        """Ax."""
+
+    @abstractmethod
+    def adjoint(self, observed: Array) -> Array:
+        """Aᵀy."""
+
+    def solve(self, observed: Array, toward: Array, weight: float) -> Array:
+        """The data step: the x that minimises ‖Ax − y‖² + weight·‖x − toward‖²."""
+        return toward + conjugate_gradients(
+            lambda x: self._gram(x) + weight * x, self.adjoint(observed - self.forward(toward))
+        )
+
+    def solve_smooth(self, observed: Array, weight: float) -> Array:
+        """The Laplacian start: the x that minimises ‖Ax − y‖² + weight·‖∇x‖²."""
+        flat = np.ones(self.input_shape, observed.dtype)
+        response = self.forward(flat)
+        strength = float(np.vdot(response, response))
+        brightness = float(np.vdot(response, observed)) / strength if strength > 0 else 0.0
+        return brightness + conjugate_gradients(
+            lambda x: self._gram(x) + weight * laplacian(x),
+            self.adjoint(observed - brightness * response),
+        )
+
+    @cached_property
+    def output_shape(self) -> Shape:
+        """The shape of Ax."""
+        return np.shape(self.forward(np.zeros(self.input_shape, np.float32)))
+
+    @cached_property
+    def norm(self) -> float:
+        """‖A‖₂, the most that A can lengthen an image; by power iteration unless known."""
+        image, stretch = np.random.default_rng(0).random(self.input_shape, np.float32), 0.0
+        for _ in range(100):
+            image = self._gram(image / np.linalg.norm(image))
+            previous, stretch = stretch, float(np.linalg.norm(image))
+            if stretch - previous <= 1e-4 * stretch:
+                break
+        return stretch**0.5
+
+    @cached_property
+    def gram_energy(self) -> float:
+        """‖AᵀA‖²_F / N, for N pixels; estimated on images of random signs unless known."""
+        rng = np.random.default_rng(0)
+        count = min(64, 1 + 2**18 // int(np.prod(self.input_shape)))
+        signs = (rng.choice(np.array([-1, 1], np.float32), self.input_shape) for _ in range(count))
+        return float(np.mean([np.mean(self._gram(probe) ** 2) for probe in signs]))
+
+    def adjoint_error(self) -> float:
+        """How far ⟨Ax, y⟩ is from ⟨x, Aᵀy⟩ on random arrays: near 0 if right, near 1 if not."""
+        rng = np.random.default_rng(0)
+        gaps, sizes = 0.0, 0.0
+        for _ in range(3):
+            x, y = rng.standard_normal(self.input_shape), rng.standard_normal(self.output_shape)
+            ax, aty = self.forward(x), self.adjoint(y)
+            if np.shape(aty) != x.shape:
+                raise ValueError(f"adjoint must return the shape {x.shape}, not {np.shape(aty)}")
+            gaps += abs(float(np.vdot(ax, y) - np.vdot(x, aty)))
+            sizes += float(np.linalg.norm(ax) + np.linalg.norm(aty)) / 2
+        return gaps / sizes if sizes else 0.0
+
+    def _gram(self, image: Array) -> Array:
+        return self.adjoint(self.forward(image))
+
+
+class Linear(Operator):
+    """A SciPy LinearOperator, or a dense or sparse matrix, that acts on an image's pixels.
+
+    The image of `shape` is flattened in reading order, and the measurements are a vector.
+    """
+
+    def __init__(self, matrix: Any, shape: Shape) -> None:
+        super().__init__(shape)
+        self._matrix = aslinearoperator(matrix)
+        pixels = self.input_shape[0] * self.input_shape[1]
+        if self._matrix.shape[1] != pixels:
+            raise ValueError(
+                f"the matrix has {self._matrix.shape[1]} columns, but an image of shape "
+                f"{self.input_shape} has {pixels} pixels"
+            )
+        if np.dtype(self._matrix.dtype).kind == "c":
+            raise TypeError("the matrix is complex: stack its real and imaginary parts as rows")
+
+    def forward(self, image: Array) -> Array:
+        x = operand(image, self.input_shape)
+        return self._matrix.matvec(x.ravel()).astype(x.dtype, copy=False)
+
+    def adjoint(self, observed: Array) -> Array:
+        y = operand(observed, self.output_shape)
+        try:
+            image = self._matrix.rmatvec(y)
+        except NotImplementedError as error:
+            raise TypeError("the LinearOperator needs an rmatvec, its adjoint") from error
+        return image.reshape(self.input_shape).astype(y.dtype, copy=False)

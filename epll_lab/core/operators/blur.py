@@ -1,0 +1,153 @@
+"""Convolution with a kernel, which the Fourier transform makes diagonal."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from epll_lab.core.arrays import Array, Shape, real_array
+from epll_lab.core.operators.base import Operator, operand
+from epll_lab.core.operators.solvers import conjugate_gradients
+
+
+def normalised_kernel(kernel: ArrayLike) -> Array:
+    """Return `kernel` scaled to sum to 1, or say why it is not a blur kernel."""
+    taps = real_array(kernel, "kernel").astype(np.float64)
+    if taps.ndim != 2:
+        raise ValueError(
+            f"kernel must have the shape (height, width), not {taps.shape}; "
+            "a single row has the shape (1, width)"
+        )
+    if taps.sum() <= 1e-6 * np.abs(taps).sum():
+        raise ValueError(f"kernel must have a positive sum, not {taps.sum():.3g}")
+    return taps / taps.sum()
+
+
+class Blur(Operator):
+    """Convolves a scene of `shape` with `kernel`, which is normalised and centred at shape // 2.
+
+    Parameters
+    ----------
+    boundary : "open" or "periodic"
+        "periodic" wraps around and keeps the shape. "open" assumes nothing beyond the scene, so
+        it yields only the pixels whose whole kernel falls inside: a smaller picture.
+
+    Attributes
+    ----------
+    frame : tuple of slices
+        ``scene[frame]`` is the part of the scene that lines up with the blurred picture.
+    """
+
+    def __init__(self, kernel: ArrayLike, shape: Shape, boundary: str = "open") -> None:
+        super().__init__(shape)
+        if boundary not in ("open", "periodic"):
+            raise ValueError(f'boundary must be "open" or "periodic", not {boundary!r}')
+        self.kernel, self.boundary = normalised_kernel(kernel), boundary
+        sizes = list(zip(self.input_shape, self.kernel.shape, strict=True))
+        if boundary == "periodic":
+            self._grid = self.input_shape
+            self.frame = tuple(slice(0, n) for n, _ in sizes)
+        elif any(k > n for n, k in sizes):
+            raise ValueError(
+                f"a kernel of shape {self.kernel.shape} does not fit in a scene of shape {shape}"
+            )
+        else:
+            # Inside the frame, a periodic blur on any larger grid is the open one.
+            self._grid = tuple(fft.next_fast_len(n, real=True) for n, _ in sizes)
+            self.frame = tuple(slice((k - 1) // 2, n - k // 2) for n, k in sizes)
+        self._scene = tuple(slice(0, n) for n, _ in sizes)
+        self._transfers: dict[np.dtype, Array] = {}
+
+    @cached_property
+    def output_shape(self) -> Shape:
+        return tuple(part.stop - part.start for part in self.frame)
+
+    def forward(self, image: Array) -> Array:
+        x = operand(image, self.input_shape)
+        return self._filter(x, self._transfer(x.dtype))[self.frame]
+
+    def adjoint(self, observed: Array) -> Array:
+        y = self._on_grid(observed)
+        return self._filter(y, self._transfer(y.dtype).conj())[self._scene]
+
+    def solve(self, observed: Array, toward: Array, weight: float) -> Array:
+        if self.boundary == "open":
+            return toward + self._deconvolve(observed - self.forward(toward), weight)
+        transfer = self._transfer(toward.dtype)
+        spectrum = transfer.conj() * fft.rfft2(self._on_grid(observed)) + weight * fft.rfft2(toward)
+        return fft.irfft2(spectrum / (np.abs(transfer) ** 2 + weight), self._grid)
+
+    def solve_smooth(self, observed: Array, weight: float) -> Array:
+        """As for any operator, but ∇ wraps around: for an open blur, beyond the scene's margin."""
+        y = operand(observed, self.output_shape)
+        rows, columns = fft.fftfreq(self._grid[0]), fft.rfftfreq(self._grid[1])
+        roughness = 4 * np.sin(np.pi * rows[:, None]) ** 2 + 4 * np.sin(np.pi * columns) ** 2
+        brightness = y.mean()
+        return brightness + self._deconvolve(y - brightness, weight * roughness.astype(y.dtype))
+
+    @cached_property
+    def norm(self) -> float:
+        """That of the periodic blur, which bounds the open one's and nears it in a large scene."""
+        return float(np.abs(self._transfer(np.dtype(np.float32))).max())
+
+    @cached_property
+    def gram_energy(self) -> float:
+        """That of the periodic blur, as for `norm`."""
+        power = np.abs(self._transfer(np.dtype(np.float32))) ** 2
+        return float(fft.irfft2(power**2, self._grid)[0, 0])
+
+    def _transfer(self, dtype: np.dtype) -> Array:
+        if dtype not in self._transfers:
+            rows, columns = (
+                (np.arange(k) - k // 2) % n
+                for k, n in zip(self.kernel.shape, self._grid, strict=True)
+            )
+            centred = np.zeros(self._grid, dtype)
+            np.add.at(centred, np.ix_(rows, columns), self.kernel)
+            self._transfers[dtype] = fft.rfft2(centred)
+        return self._transfers[dtype]
+
+    def _filter(self, image: Array, response: Array) -> Array:
+        spectrum = fft.rfft2(image, self._grid)
+        spectrum *= response
+        return fft.irfft2(spectrum, self._grid, overwrite_x=True)
+
+    def _on_grid(self, observed: Array) -> Array:
+        y = operand(observed, self.output_shape)
+        grid = np.zeros(self._grid, y.dtype)
+        grid[self.frame] = y
+        return grid
+
+    def _deconvolve(self, observed: Array, penalty: Array | float) -> Array:
+        """The x that minimises ‖Ax − y‖² plus a `penalty` on each frequency's energy."""
+        y = self._on_grid(observed)
+        transfer = self._transfer(y.dtype)
+        stiffness = np.abs(transfer) ** 2 + penalty
+        if self.output_shape != self._grid:
+            self._complete_margin(y, penalty / stiffness)
+        return self._filter(y, transfer.conj() / stiffness)[self._scene]
+
+    def _complete_margin(self, y: Array, cost: Array) -> None:
+        """Fill `y` outside the frame so that an open problem becomes a periodic one.
+
+        The periodic problem's least cost is yᵀCy, with C the filter `cost`. An unseen pixel must
+        add nothing to it, so the margin takes the values that minimise it.
+        """
+        unseen = np.ones(self._grid, bool)
+        unseen[self.frame] = False
+        margin = np.flatnonzero(unseen)
+        scratch = np.zeros_like(y)
+
+        def within_margin(values: Array, response: Array) -> Array:
+            np.put(scratch, margin, values)
+            return self._filter(scratch, response).take(margin)
+
+        inverse_cost = 1 / (cost + PRE)
+        completion = conjugate_gradients(
+            lambda values: within_margin(values, cost),
+            -self._filter(y, cost).take(margin),
+            (lambda values: within_margin(values, inverse_cost)) if PRE else None,
+        )
+        np.put(y, margin, completion)
+PRE=0

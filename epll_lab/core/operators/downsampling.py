@@ -1,0 +1,99 @@
+"""Reduction by a whole factor, which the cosine transform solves exactly."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, sparse
+
+from epll_lab.core.arrays import Array, Shape, whole_number
+from epll_lab.core.operators.base import Operator, operand
+from epll_lab.core.operators.solvers import laplacian_spectrum
+
+
+def _cubic(distances: Array) -> Array:
+    """Keys's (1981) cubic with a = −1/2, the "bicubic" of most image software."""
+    d = np.abs(distances)
+    return np.where(d < 1, (1.5 * d - 2.5) * d**2 + 1, -0.5 * (d - 1) * (d - 2) ** 2 * (d < 2))
+
+
+def _reduction(length: int, factor: int) -> sparse.csr_array:
+    """The matrix that reduces one axis, mirroring the signal at its ends."""
+    offsets = np.arange(-2 * factor, 3 * factor)
+    taps = _cubic((offsets - (factor - 1) / 2) / factor)
+    offsets, taps = offsets[taps != 0], taps[taps != 0] / taps.sum()
+    count = length // factor
+    sources = (factor * np.arange(count)[:, None] + offsets) % (2 * length)
+    sources = np.minimum(sources, 2 * length - 1 - sources)
+    where = np.repeat(np.arange(count), len(taps)), sources.ravel()
+    return sparse.csr_array((np.tile(taps, count), where), shape=(count, length))
+
+
+def _in_cosines(reduction: sparse.csr_array) -> sparse.csr_array:
+    """The same matrix between DCT coefficients: each fine cosine aliases to one coarse cosine."""
+    count, length = reduction.shape
+    folded = np.arange(length) % (2 * count)
+    aliases = np.minimum(folded, 2 * count - folded) % count  # cosine `count` samples as zero
+    gains = fft.dct(reduction.T @ fft.idct(np.ones(count), norm="ortho"), norm="ortho")
+    return sparse.csr_array((gains, (aliases, np.arange(length))), shape=reduction.shape)
+
+
+def _both_axes(matrices: list[sparse.csr_array], image: Array) -> Array:
+    rows, columns = (matrix.astype(image.dtype) for matrix in matrices)
+    if rows.shape[0] < rows.shape[1]:  # transpose the smaller intermediate
+        return np.ascontiguousarray((columns @ (rows @ image).T).T)
+    return rows @ (columns @ image.T).T
+
+
+class Downsampling(Operator):
+    """Reduces an image of `shape` by `factor`, with the antialiased bicubic filter.
+
+    Away from the edges this is Pillow's ``resize(..., BICUBIC)``. At them, the image is mirrored.
+    """
+
+    def __init__(self, factor: int, shape: Shape) -> None:
+        super().__init__(shape)
+        self.factor = whole_number(factor, "factor")
+        if any(length % self.factor for length in self.input_shape):
+            raise ValueError(f"the shape {shape} must be a multiple of the factor {factor}: crop it")
+        self._reductions = [_reduction(length, self.factor) for length in self.input_shape]
+        self._aliasing = [_in_cosines(matrix) for matrix in self._reductions]
+
+    @cached_property
+    def output_shape(self) -> Shape:
+        return tuple(length // self.factor for length in self.input_shape)
+
+    def forward(self, image: Array) -> Array:
+        return _both_axes(self._reductions, operand(image, self.input_shape))
+
+    def adjoint(self, observed: Array) -> Array:
+        y = operand(observed, self.output_shape)
+        return _both_axes([matrix.T for matrix in self._reductions], y)
+
+    def solve(self, observed: Array, toward: Array, weight: float) -> Array:
+        # (AᵀA + wI)⁻¹Aᵀ = Aᵀ(AAᵀ + wI)⁻¹, and the small AAᵀ is diagonal in cosines.
+        cosines = fft.dctn(observed - self.forward(toward), norm="ortho")
+        cosines /= self._spectrum + weight
+        return toward + self.adjoint(fft.idctn(cosines, norm="ortho"))
+
+    def solve_smooth(self, observed: Array, weight: float) -> Array:
+        # Likewise x = L⁻¹Aᵀ(AL⁻¹Aᵀ + wI)⁻¹y, where the Laplacian L is diagonal in cosines too.
+        y = operand(observed, self.output_shape)
+        freedom = 1 / np.maximum(laplacian_spectrum(self.input_shape), 1e-12)
+        folded = _both_axes([matrix.power(2) for matrix in self._aliasing], freedom)
+        brightness = y.mean()
+        coarse = fft.dctn(y - brightness, norm="ortho") / (folded + weight)
+        fine = freedom * _both_axes([matrix.T for matrix in self._aliasing], coarse)
+        return brightness + fft.idctn(fine.astype(y.dtype), norm="ortho")
+
+    @cached_property
+    def _spectrum(self) -> Array:
+        """The eigenvalues of AAᵀ."""
+        return np.outer(*(matrix.power(2).sum(axis=1) for matrix in self._aliasing))
+
+    @cached_property
+    def norm(self) -> float:
+        return float(self._spectrum.max()) ** 0.5
+
+    @cached_property
+    def gram_energy(self) -> float:
+        return float(np.mean(self._spectrum**2)) / self.factor**2

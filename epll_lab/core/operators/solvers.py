@@ -1,0 +1,57 @@
+"""Conjugate gradients on images, and the Laplacian that makes a first estimate smooth."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import linalg
+
+from epll_lab.core.arrays import Array, Shape
+
+Map = Callable[[Array], Array]
+
+_MOST_ITERATIONS = 2000
+
+
+def conjugate_gradients(apply: Map, target: Array, precondition: Map | None = None) -> Array:
+    """Solve ``apply(x) = target`` for a symmetric positive definite `apply`.
+
+    The tolerance is relative to `target`, so callers solve for a correction to their best guess.
+    """
+    size = float(np.abs(target).max())
+    if size == 0:
+        return np.zeros_like(target)
+
+    def on_vectors(function: Map) -> linalg.LinearOperator:
+        def product(vector: Array) -> Array:
+            return function(vector.reshape(target.shape)).ravel().astype(target.dtype, copy=False)
+
+        return linalg.LinearOperator((target.size,) * 2, product, dtype=target.dtype)
+
+    solution, unfinished = linalg.cg(
+        on_vectors(apply),
+        target.ravel() / size,  # a tiny target would underflow when squared
+        rtol=1e-3 if target.dtype == np.float32 else 1e-10,
+        maxiter=_MOST_ITERATIONS,
+        M=on_vectors(precondition) if precondition else None,
+    )
+    if unfinished:
+        message = f"conjugate gradients had not converged after {_MOST_ITERATIONS} iterations"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return size * solution.reshape(target.shape)
+
+
+def laplacian(image: Array) -> Array:
+    """∇ᵀ∇ image, where ∇ takes the differences between neighbouring pixels."""
+    result = np.zeros_like(image)
+    for source, out in ((image, result), (image.T, result.T)):
+        differences = source[1:] - source[:-1]
+        out[1:] += differences
+        out[:-1] -= differences
+    return result
+
+
+def laplacian_spectrum(shape: Shape) -> Array:
+    """The eigenvalues of `laplacian`, whose eigenvectors are the cosines of the DCT."""
+    rows, columns = (4 * np.sin(np.pi * np.arange(n) / (2 * n)) ** 2 for n in shape)
+    return rows[:, None] + columns

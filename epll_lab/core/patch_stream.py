@@ -1,0 +1,72 @@
+"""Random training patches from any number of images, in bounded memory."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from epll_lab.core.arrays import Array, Seed, whole_number
+
+_TILE_POSITIONS = 120
+
+
+def _tiles(image: Array, patch_size: int) -> Iterator[Array]:
+    """Overlapping pieces of `image`, which between them hold each of its patches once."""
+    side = _TILE_POSITIONS + patch_size - 1
+    for top in range(0, image.shape[0] - patch_size + 1, _TILE_POSITIONS):
+        for left in range(0, image.shape[1] - patch_size + 1, _TILE_POSITIONS):
+            yield image[top : top + side, left : left + side]
+
+
+class PatchStream:
+    """Reads grey images once, one at a time, and then deals out random DC-free patches.
+
+    Images are cut into tiles. Past `max_pixels`, a uniform sample of the tiles stands for them
+    all (reservoir sampling). With `augment`, each patch is also turned and mirrored at random.
+    """
+
+    def __init__(
+        self,
+        images: Iterable[Array],
+        patch_size: int,
+        *,
+        augment: bool = False,
+        max_pixels: int = 64_000_000,
+        rng: Seed = 0,
+    ) -> None:
+        self.patch_size = whole_number(patch_size, "patch_size", least=2)
+        self.augment = augment
+        self._rng = np.random.default_rng(rng)
+        capacity = max(1, max_pixels // (_TILE_POSITIONS + self.patch_size - 1) ** 2)
+        kept: list[Array] = []
+        tiles = (tile for image in images for tile in _tiles(image, self.patch_size))
+        for seen, tile in enumerate(tiles):
+            if seen < capacity:
+                kept.append(tile.astype(np.float32))
+            elif (slot := self._rng.integers(seen + 1)) < capacity:
+                kept[slot] = tile.astype(np.float32)
+        if not kept:
+            raise ValueError(f"no image is as large as one {patch_size}×{patch_size} patch")
+        self._windows = [sliding_window_view(tile, (self.patch_size,) * 2) for tile in kept]
+        self._positions = np.array([w.shape[0] * w.shape[1] for w in self._windows])
+
+    def __len__(self) -> int:
+        """The number of different positions that a patch can come from."""
+        return int(self._positions.sum())
+
+    def draw(self, count: int) -> Array:
+        """`count` patches, as rows in random order."""
+        rng = self._rng
+        shares = rng.multinomial(count, self._positions / len(self))
+        parts = [
+            windows[rng.integers(windows.shape[0], size=n), rng.integers(windows.shape[1], size=n)]
+            for windows, n in zip(self._windows, shares, strict=True)
+            if n
+        ]
+        squares = np.concatenate(parts)[rng.permutation(count)]
+        if self.augment:
+            for symmetry in range(1, 8):
+                turned = np.rot90(squares[symmetry::8], symmetry, axes=(1, 2))
+                squares[symmetry::8] = turned if symmetry < 4 else turned[:, :, ::-1]
+        patches = squares.reshape(count, -1)
+        return patches - patches.mean(axis=1, keepdims=True)

@@ -1,0 +1,96 @@
+"""Between the caller's dtype and range, and the float32 in [0, 1] that every method works in."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epll_lab.core.arrays import Array, positive_number, real_array
+
+
+def grey_image(image: ArrayLike, *, finite: bool = True) -> Array:
+    """Return `image` as a 2-D array in its own dtype, or say why it is not a grey image."""
+    array = real_array(image, "image", finite=finite)
+    if array.ndim == 3 and array.shape[0] <= 4 < array.shape[2]:
+        raise ValueError(
+            f"image has the shape {array.shape}, with the channel axis first: "
+            "move it last with np.moveaxis(image, 0, -1)"
+        )
+    if array.ndim == 3 and array.shape[2] <= 4:
+        raise ValueError(
+            f"image has the shape {array.shape}, but must be grey, (height, width): "
+            "restore each channel, image[..., c], by itself"
+        )
+    if array.ndim != 2:
+        raise ValueError(f"image must have the shape (height, width), not {array.shape}")
+    return array
+
+
+@dataclass(frozen=True)
+class Units:
+    """The dtype of the caller's array, and the value that stands for white in it."""
+
+    dtype: np.dtype
+    white: float
+    assumed: bool
+
+    @classmethod
+    def of(cls, array: Array, data_range: float | None) -> "Units":
+        """White is `data_range`, or else 1 for floats, 65535 for uint16, 255 for other integers."""
+        dtype = array.dtype
+        if dtype.kind == "b":
+            raise TypeError("an image must hold numbers, not booleans: use image.astype(float)")
+        if data_range is not None:
+            return cls(dtype, positive_number(data_range, "data_range"), assumed=False)
+        if dtype.kind == "f":
+            return cls(dtype, 1.0, assumed=True)
+        if dtype.kind == "u" and dtype.itemsize <= 2:
+            return cls(dtype, float(np.iinfo(dtype).max), assumed=False)
+        if array.min() < 0 or array.max() > 255:
+            raise ValueError(
+                f"the {dtype} values run from {array.min()} to {array.max()}, beyond 0–255: "
+                "pass data_range, the value of white"
+            )
+        return cls(dtype, 255.0, assumed=False)
+
+    def check_scale(self, image: Array, name: str, sigma: float) -> None:
+        """Refuse floats that noise of `sigma` cannot have carried this far from [0, 1]."""
+        if not self.assumed:
+            return
+        low, high, noise = float(image.min()), float(image.max()), min(sigma, 1.0)
+        too_bright = high > 1.5 and image.mean(dtype=float) > 1.5 + 6 * noise / image.size**0.5
+        if too_bright or max(high, -low) > 3 + 6 * noise:
+            raise ValueError(
+                f"{name} holds floats from {low:.4g} to {high:.4g}, but floats are taken to lie "
+                "in [0, 1]: pass data_range, the value of white (data_range=255 for 0–255)"
+            )
+
+    def unit_sigma(self, sigma: float) -> float:
+        """`sigma` on the [0, 1] scale, with a warning if it looks to be in the wrong unit."""
+        level = positive_number(sigma, "sigma", or_zero=True)
+        in_grey_levels = self.dtype.kind != "f" and 0 < level < 0.5
+        if in_grey_levels or level > self.white:
+            advice = f"{level * self.white:g}" if in_grey_levels else f"{level:g}/255"
+            warnings.warn(
+                f"sigma is in the units of the image, here 0–{self.white:g} ({self.dtype}), "
+                f"and {level:g} is implausible in them: did you mean sigma={advice}?",
+                stacklevel=4,
+            )
+        return level / self.white
+
+    def to_unit(self, array: Array) -> Array:
+        """A float32 copy in which white is 1."""
+        if array.dtype.kind == "f" and array.dtype.itemsize > 4:  # may be too large for float32
+            return np.ascontiguousarray(array / self.white, dtype=np.float32)
+        return np.divide(array, np.float32(self.white), dtype=np.float32, order="C")
+
+    def from_unit(self, image: Array, clip: bool) -> Array:
+        """A copy in the caller's units. Integers saturate even without `clip`."""
+        bounded = image.clip(0, 1) if clip else image
+        if self.dtype.kind == "f":
+            precision = np.result_type(self.dtype, np.float32)
+            return np.multiply(bounded, self.white, dtype=precision).astype(self.dtype, copy=False)
+        limits = np.iinfo(self.dtype)
+        levels = np.rint(np.multiply(bounded, self.white, dtype=np.float64))
+        return levels.clip(limits.min, limits.max).astype(self.dtype)

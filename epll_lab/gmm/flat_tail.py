@@ -1,0 +1,47 @@
+"""The flat-tail approximation of a spectrum (Parameswaran et al. 2017, section III-A)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epll_lab.core.arrays import Array, real_array, real_number
+
+
+def checked_rho(rho: float) -> float:
+    """Return the share of variance to keep, or say why it is not one."""
+    if not 0 < real_number(rho, "rho") <= 1:
+        raise ValueError(f"rho must be above 0 and at most 1, not {rho!r}")
+    return float(rho)
+
+
+def flat_tail(eigenvalues: ArrayLike, rho: float) -> tuple[Array, Array]:
+    """Keep the eigenvalues that hold a share `rho` of the variance, and average the rest.
+
+    Parameters
+    ----------
+    eigenvalues : (..., P) array
+        Each spectrum in decreasing order.
+    rho : float in (0, 1]
+        With 1, all P are kept.
+
+    Returns
+    -------
+    flattened : (..., P) array
+        The spectra with their tails replaced. Each keeps its sum.
+    ranks : (...) array
+        The least r for which the first r eigenvalues reach `rho` of the sum.
+
+    Examples
+    --------
+    >>> flattened, rank = el.gmm.flat_tail([8.0, 1.5, 0.4, 0.1], rho=0.9)
+    >>> flattened.tolist(), int(rank)
+    ([8.0, 1.5, 0.25, 0.25], 2)
+    """
+    spectra = real_array(eigenvalues, "eigenvalues").astype(np.float64)
+    size = spectra.shape[-1]
+    if checked_rho(rho) == 1:
+        return spectra, np.full(spectra.shape[:-1], size)
+    running = spectra.cumsum(axis=-1)
+    ranks = 1 + (running < rho * running[..., -1:]).sum(axis=-1)
+    in_tail = np.arange(size) >= ranks[..., None]
+    tail_means = (spectra * in_tail).sum(axis=-1) / np.maximum(size - ranks, 1)
+    return np.where(in_tail, tail_means[..., None], spectra), ranks

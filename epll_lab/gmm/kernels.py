@@ -1,0 +1,167 @@
+"""The numba kernels of Gaussian selection and patch estimation.
+
+Patches are handled in groups that share a component, so that its eigenvectors stay in the cache
+and each load of them serves several patches. Components are described by arrays with one row each:
+`bases` holds the packed eigenvectors, of which the first `ranks` count.
+"""
+
+import numpy as np
+
+from epll_lab.core.arrays import Array
+from epll_lab.core.jit import kernel
+from epll_lab.core.simd import TILE_ROWS, multiply_rows, weighted_squares
+
+
+@kernel
+def _group_by_label(labels: Array, order: Array, bounds: Array) -> None:
+    """Counting sort: ``order[bounds[k]:bounds[k + 1]]`` become the patches with label k.
+
+    `order` is TILE_ROWS longer than `labels`, and valid there, so a group's last tile may overrun.
+    """
+    for k in range(len(bounds)):
+        bounds[k] = 0
+    for label in labels:
+        bounds[label] += 1
+    for k in range(1, len(bounds)):
+        bounds[k] += bounds[k - 1]
+    for i in range(len(labels) - 1, -1, -1):
+        bounds[labels[i]] -= 1
+        order[bounds[labels[i]]] = i
+
+
+@kernel
+def _score_group(
+    patches: Array,
+    energies: Array,
+    order: Array,
+    start: int,
+    stop: int,
+    k: int,
+    bases: Array,
+    ranks: Array,
+    offsets: Array,
+    head_weights: Array,
+    tail_weights: Array,
+    tile: Array,
+    scores: Array,
+) -> None:
+    """Eqs. 13 and 14: ``scores[start:stop]`` under component k for ``order[start:stop]``."""
+    rank, offset, tail_weight = ranks[k], offsets[k], tail_weights[k]
+    for first in range(start, stop, TILE_ROWS):
+        multiply_rows(patches, order, first, bases, k, rank, patches.shape[1], tile)
+        for i in range(TILE_ROWS):
+            head = weighted_squares(tile, i, head_weights, k, rank)
+            scores[first + i] = offset + tail_weight * energies[order[first + i]] + head
+
+
+@kernel
+def score_all(
+    patches: Array,
+    energies: Array,
+    bases: Array,
+    ranks: Array,
+    offsets: Array,
+    head_weights: Array,
+    tail_weights: Array,
+) -> Array:
+    """The score of every patch under every component, as (components, patches + TILE_ROWS)."""
+    count = len(patches)
+    order = np.zeros(count + TILE_ROWS, np.int32)
+    for i in range(count):
+        order[i] = i
+    tile = np.empty((TILE_ROWS, head_weights.shape[1]), np.float32)
+    scores = np.empty((len(ranks), count + TILE_ROWS), np.float32)
+    tables = bases, ranks, offsets, head_weights, tail_weights
+    for k in range(len(ranks)):
+        _score_group(patches, energies, order, 0, count, k, *tables, tile, scores[k])
+    return scores
+
+
+@kernel
+def descend(
+    patches: Array,
+    energies: Array,
+    child_bounds: Array,
+    children: Array,
+    depth: int,
+    bases: Array,
+    ranks: Array,
+    offsets: Array,
+    head_weights: Array,
+    tail_weights: Array,
+) -> Array:
+    """Walk each patch down from the root, the last node, always to the child that scores least.
+
+    Node n has the children ``children[child_bounds[n]:child_bounds[n + 1]]``. An exhaustive search
+    is a tree of depth 1.
+    """
+    count, node_count = len(patches), len(child_bounds) - 1
+    nodes = np.empty(count, np.int32)
+    for i in range(count):
+        nodes[i] = node_count - 1
+    order = np.zeros(count + TILE_ROWS, np.int32)
+    bounds = np.empty(node_count + 1, np.int32)
+    tile = np.empty((TILE_ROWS, head_weights.shape[1]), np.float32)
+    scores = np.empty(count + TILE_ROWS, np.float32)
+    least = np.empty(count, np.float32)
+    best = np.empty(count, np.int32)
+    tables = bases, ranks, offsets, head_weights, tail_weights
+
+    for _ in range(depth):
+        _group_by_label(nodes, order, bounds)
+        for node in range(node_count):
+            start, stop = np.intp(bounds[node]), np.intp(bounds[node + 1])
+            if start == stop:
+                continue
+            first, last = child_bounds[node], child_bounds[node + 1]
+            for i in range(start, stop):
+                least[i], best[i] = np.inf, children[first]
+            if last - first == 1:
+                continue
+            for slot in range(first, last):
+                child = np.intp(children[slot])
+                _score_group(patches, energies, order, start, stop, child, *tables, tile, scores)
+                # Unsigned indices and no branch: the comparison is vectorised, not mispredicted.
+                for u in range(np.uintp(start), np.uintp(stop)):
+                    best[u] = child if scores[u] < least[u] else best[u]
+                    least[u] = min(scores[u], least[u])
+        for i in range(count):
+            nodes[order[i]] = best[i]
+    return nodes
+
+
+@kernel
+def shrink(
+    patches: Array,
+    labels: Array,
+    bases: Array,
+    transposed_bases: Array,
+    ranks: Array,
+    head_gains: Array,
+    tail_gains: Array,
+) -> Array:
+    """Eqs. 15 and 16: the Wiener estimate of each patch under the component of its label."""
+    count, size = patches.shape
+    order = np.zeros(count + TILE_ROWS, np.int32)
+    bounds = np.empty(len(ranks) + 1, np.int32)
+    _group_by_label(labels, order, bounds)
+    tile_order = np.empty(TILE_ROWS, np.int32)
+    for i in range(TILE_ROWS):
+        tile_order[i] = i
+    coefficients = np.empty((TILE_ROWS, head_gains.shape[1]), np.float32)
+    heads = np.empty((TILE_ROWS, head_gains.shape[1]), np.float32)
+    cleaned = np.empty((count, size), np.float32)
+
+    for k in range(len(ranks)):
+        rank, tail_gain = ranks[k], tail_gains[k]
+        for first in range(bounds[k], bounds[k + 1], TILE_ROWS):
+            multiply_rows(patches, order, first, bases, k, rank, size, coefficients)
+            for i in range(TILE_ROWS):
+                for j in range(rank):
+                    coefficients[i, j] *= head_gains[k, j]
+            multiply_rows(coefficients, tile_order, 0, transposed_bases, k, size, rank, heads)
+            for i in range(min(TILE_ROWS, bounds[k + 1] - first)):
+                row = order[first + i]
+                for j in range(size):
+                    cleaned[row, j] = heads[i, j] + tail_gain * patches[row, j]
+    return cleaned

@@ -1,0 +1,89 @@
+"""A mixture as a prior on patches: Gaussian selection and patch estimation."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epll_lab.core.arrays import Array, kernel_ready, real_array
+from epll_lab.gmm.eigenspace import Branches
+from epll_lab.gmm.mixture import Mixture, checked_patches, checked_variance
+from epll_lab.gmm.tree import Tree, build_tree
+
+
+class MixturePrior:
+    """A mixture on square DC-free patches, with its search tree and a record of its origin.
+
+    Without a `tree`, one is built when it is first needed.
+
+    Examples
+    --------
+    >>> prior = el.datasets.prior()
+    >>> clean = prior.mixture.sample(7, count=500)
+    >>> noisy = el.add_noise(clean, 0.1)
+    >>> labels = prior.select(noisy, 0.1**2, rho=0.95, tree=True)
+    >>> el.psnr(clean, prior.estimate(noisy, labels, 0.1**2)) > el.psnr(clean, noisy)
+    True
+    """
+
+    def __init__(
+        self,
+        mixture: Mixture,
+        tree: Tree | None = None,
+        provenance: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.patch_size = math.isqrt(mixture.dimension)
+        if self.patch_size**2 != mixture.dimension:
+            raise ValueError(f"{mixture.dimension} pixels do not make a square patch")
+        if tree is not None and tree.levels[-1] is not mixture:
+            raise ValueError("the tree was built for another mixture")
+        self.mixture, self._given_tree = mixture, tree
+        self.provenance = dict(provenance or {})
+
+    def __repr__(self) -> str:
+        size = self.patch_size
+        return f"<MixturePrior of {len(self.mixture)} Gaussians on {size}×{size} patches>"
+
+    @cached_property
+    def tree(self) -> Tree:
+        """The search tree whose leaves are the mixture's components."""
+        return self._given_tree or build_tree(self.mixture)
+
+    def select(
+        self, patches: ArrayLike, variance: float, *, rho: float = 1.0, tree: bool = False
+    ) -> Array:
+        """The component that best explains each patch, given white noise of `variance`.
+
+        This is eq. 8 of Parameswaran et al. (2017); eq. 14 with `rho` below 1; and with `tree`,
+        a greedy descent in place of the search of all components.
+        """
+        z = checked_patches(patches, self.mixture.dimension)
+        return self._select(z, checked_variance(variance), rho, tree)
+
+    def estimate(
+        self, patches: ArrayLike, labels: ArrayLike, variance: float, *, rho: float = 1.0
+    ) -> Array:
+        """The Wiener estimate of each patch under its label's component (eqs. 9–10, or 15–16)."""
+        z, chosen = checked_patches(patches, self.mixture.dimension), real_array(labels, "labels")
+        if chosen.shape != (len(z),) or chosen.dtype.kind not in "iu":
+            raise ValueError(
+                f"labels must be {len(z)} integers, not {chosen.dtype} of shape {chosen.shape}"
+            )
+        if chosen.min() < 0 or chosen.max() >= len(self.mixture):
+            raise ValueError(
+                f"labels must lie in 0–{len(self.mixture) - 1}, not {chosen.min()}–{chosen.max()}"
+            )
+        return self._estimate(z, kernel_ready(chosen, np.int32), checked_variance(variance), rho)
+
+    def _select(self, patches: Array, variance: float, rho: float, tree: bool) -> Array:
+        if tree:
+            nodes, branches = self.tree._flattened
+        else:
+            nodes, branches = self.mixture._eigenspaces, Branches.exhaustive(len(self.mixture))
+        return nodes.select(patches, variance, rho, branches)
+
+    def _estimate(self, patches: Array, labels: Array, variance: float, rho: float) -> Array:
+        return self.mixture._eigenspaces.estimate(patches, labels, variance, rho)

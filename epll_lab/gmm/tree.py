@@ -1,0 +1,107 @@
+"""The search tree over a mixture's components (Parameswaran et al. 2017, section III-B)."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epll_lab.core.arrays import Array, Seed
+from epll_lab.gmm.clustering import KL_FLOOR, agglomerate, refine_by_swaps, symmetric_kl
+from epll_lab.gmm.eigenspace import Branches, Eigenspaces
+from epll_lab.gmm.mixture import Mixture
+from epll_lab.gmm.mtsp import GeneticMTSP
+
+_CLUSTERINGS = ("mtsp+swaps", "mtsp", "swaps", "agglomerative")
+_GENERATIONS_PER_CITY = 200
+
+
+class Tree:
+    """Ever coarser mixtures, from one Gaussian at the root down to `mixture` at the leaves.
+
+    Parameters
+    ----------
+    parents : sequence of integer arrays
+        ``parents[d][k]`` is the parent, in ``levels[d]``, of component k of ``levels[d + 1]``.
+
+    Attributes
+    ----------
+    levels : tuple of Mixture
+        The root first. Each node has the weight and covariance of its children together (eq. 19).
+    """
+
+    def __init__(self, mixture: Mixture, parents: Sequence[ArrayLike]) -> None:
+        self.parents = tuple(np.array(labels) for labels in parents)
+        levels = [mixture]
+        for labels in reversed(self.parents):
+            labels.flags.writeable = False
+            levels.insert(0, levels[0].merge(labels))
+        if len(levels[0]) != 1:
+            raise ValueError(f"a tree has one root, but parents lead to {len(levels[0])}")
+        self.levels = tuple(levels)
+
+    def __repr__(self) -> str:
+        return f"<Tree {'-'.join(str(len(level)) for level in reversed(self.levels))}>"
+
+    def path(self, leaf: int) -> list[int]:
+        """The node at each level on the way from the root to `leaf`."""
+        nodes = [int(leaf)]
+        for labels in reversed(self.parents):
+            nodes.insert(0, int(labels[nodes[0]]))
+        return nodes
+
+    @cached_property
+    def _flattened(self) -> tuple[Eigenspaces, Branches]:
+        """All nodes in one list, leaves first so that they keep their numbers."""
+        upward = self.levels[::-1]
+        firsts = np.cumsum([len(level) for level in upward])
+        parent_of = np.concatenate(
+            [np.zeros(0, int)]
+            + [first + labels for first, labels in zip(firsts, self.parents[::-1], strict=False)]
+        )
+        children = np.argsort(parent_of, kind="stable")
+        bounds = np.searchsorted(parent_of[children], np.arange(firsts[-1] + 1))
+        nodes = Eigenspaces(
+            np.concatenate([level.weights for level in upward]),
+            np.concatenate([level.eigenvalues for level in upward]),
+            np.concatenate([level.eigenvectors for level in upward]),
+        )
+        return nodes, Branches(bounds.astype(np.int32), children.astype(np.int32), len(self.parents))
+
+
+def _cluster(distances: Array, clusters: int, clustering: str, rng: np.random.Generator) -> Array:
+    if clustering == "agglomerative" or clusters == 1:
+        return agglomerate(distances, clusters)
+    if clustering == "swaps":
+        return refine_by_swaps(distances, rng.permutation(len(distances)) % clusters)
+    search = GeneticMTSP(distances, clusters, rng=rng)
+    labels = search.evolve(_GENERATIONS_PER_CITY * len(distances)).labels
+    return labels if clustering == "mtsp" else refine_by_swaps(distances, labels)
+
+
+def build_tree(
+    mixture: Mixture, clustering: str = "mtsp+swaps", *, floor: float = KL_FLOOR, rng: Seed = 0
+) -> Tree:
+    """Collapse a mixture level by level. 200 components give 200-64-32-16-8-4-2-1.
+
+    Each level has the largest power of two that is at most half the level below.
+
+    Parameters
+    ----------
+    clustering : "mtsp+swaps", "mtsp", "swaps" or "agglomerative"
+        "mtsp" is the paper's genetic algorithm. Its tour length only stands in for eq. 18, which
+        swaps then lower directly; "swaps" alone starts from random groups. All three give a
+        balanced tree, and "agglomerative" does not.
+    floor : float
+        See `symmetric_kl`.
+    """
+    if clustering not in _CLUSTERINGS:
+        raise ValueError(f"clustering must be one of {_CLUSTERINGS}, not {clustering!r}")
+    generator = np.random.default_rng(rng)
+    level = mixture
+    parents: list[Array] = []
+    while len(level) > 1:
+        clusters = 2 ** ((len(level) // 2).bit_length() - 1)
+        parents.insert(0, _cluster(symmetric_kl(level, floor), clusters, clustering, generator))
+        level = level.merge(parents[0])
+    return Tree(mixture, parents)
