@@ -16,9 +16,9 @@ def whole_number(value: Any, name: str, least: int = 1) -> int:
     """Return `value` as an int, or say why it cannot be the argument `name`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
-    if not math.isfinite(value) or value != math.floor(value) or value < least:
+    if not math.isfinite(value) or value % 1 != 0 or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    return math.floor(value)
+    return round(float(value))
 
 
 def real_number(value: Any, name: str) -> float:

@@ -3,11 +3,13 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
+from scipy import fft
 
 from epll_lab.core.arrays import Array, Seed, positive_number, real_array
 from epll_lab.core.units import grey_image
 
-_MOST_PATCHES = 30_000
+_SIZE = 8
+_FEWEST_PATCHES, _MOST_PATCHES = 200, 10_000
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 
 
@@ -25,9 +27,9 @@ def add_noise(image: ArrayLike, sigma: float, rng: Seed = 0) -> Array:
 def estimate_sigma(image: ArrayLike) -> float:
     """The deviation of the white noise in a grey image, in the image's own units.
 
-    Clean patches lie near a subspace, so the smallest eigenvalues of the patches' covariance are
-    the noise variance. They are told from the rest by being spread evenly about their mean
-    (Chen, Zhu and Heng 2015).
+    In the cosine transform of a patch, white noise gives independent coefficients. So the patches
+    with the weakest low frequencies can be picked without biasing their high ones, which then hold
+    almost nothing but noise (after Ponomarenko et al. 2007).
 
     Examples
     --------
@@ -35,20 +37,26 @@ def estimate_sigma(image: ArrayLike) -> float:
     0.1
     """
     pixels = grey_image(image)
-    size = 8 if pixels.size >= 100**2 else 4
-    if min(pixels.shape) < 2 * size or pixels.size < 24**2:
+    if min(pixels.shape) < _SIZE or pixels.size < 16**2:
         return _from_differences(pixels.astype(np.float64))
-    windows = sliding_window_view(pixels, (size, size))
+    windows = sliding_window_view(pixels, (_SIZE, _SIZE))
     count = windows.shape[0] * windows.shape[1]
     chosen = np.random.default_rng(0).choice(count, min(count, _MOST_PATCHES), replace=False)
-    patches = windows[np.unravel_index(chosen, windows.shape[:2])].reshape(-1, size**2)
-    variances = np.linalg.eigvalsh(np.cov(patches, rowvar=False))
-    while variances.mean() > np.median(variances) and len(variances) > 2:
-        variances = variances[:-1]
-    return max(float(variances.mean()), 0.0) ** 0.5
+    patches = windows[np.unravel_index(chosen, windows.shape[:2])].astype(np.float64)
+    # Where the image is clipped to black or white, so is the noise.
+    clipped = ((patches == pixels.min()) | (patches == pixels.max())).mean(axis=(1, 2)) > 0.1
+    if clipped.mean() < 0.95:
+        patches = patches[~clipped]
+    energies = fft.dctn(patches, axes=(1, 2), norm="ortho") ** 2
+    frequencies = np.indices((_SIZE, _SIZE)).sum(axis=0)
+    texture = energies[:, (frequencies > 0) & (frequencies < _SIZE)].sum(axis=1)
+    flattest = np.argsort(texture)[: max(_FEWEST_PATCHES, len(texture) // 10)]
+    return float(energies[flattest][:, frequencies >= _SIZE].mean()) ** 0.5
 
 
 def _from_differences(pixels: Array) -> float:
     """For an image with too few patches: the median step between neighbours is mostly noise."""
     steps = np.concatenate([np.diff(pixels, axis=axis).ravel() for axis in (0, 1)])
-    return float(np.median(np.abs(steps))) / _MEDIAN_OF_ABSOLUTE_NORMAL / 2**0.5 if steps.size else 0.0
+    return (
+        float(np.median(np.abs(steps))) / _MEDIAN_OF_ABSOLUTE_NORMAL / 2**0.5 if steps.size else 0.0
+    )

@@ -56,7 +56,9 @@ class PatchStep:
             count = min(len(positions), 2 * -(-len(positions) // (2 * _BATCH)))
             batches = np.array_split(positions, count)
         piles = np.zeros((2, height, width), np.float32)
-        for piece in parallel_map(lambda at: self._clean(pixels, at, variance), batches, self.workers):
+        for piece in parallel_map(
+            lambda at: self._clean(pixels, at, variance), batches, self.workers
+        ):
             for step, seconds in piece.seconds.items():
                 record(step, seconds / min(self.workers, count))
             piles[:, *piece.box] += piece.piles
@@ -80,5 +82,7 @@ class PatchStep:
                 top, left = rows.min(), columns.min()
                 bottom, right = rows.max() + size, columns.max() + size
                 piles = np.zeros((2, bottom - top, right - left), np.float32)
-                patch_kernels.pile_up(cleaned, means, positions - np.array([top, left]), size, piles)
+                patch_kernels.pile_up(
+                    cleaned, means, positions - np.array([top, left]), size, piles
+                )
         return _Piece((slice(top, bottom), slice(left, right)), piles, seconds)

@@ -25,6 +25,8 @@ MAX_TILE_BLOCKS = 3
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _ZEROS = ir.Constant(_VECTOR, [0.0] * LANES)
 _INT32 = ir.IntType(32)
+# Callers omit an intrinsic's first parameter, which a type checker cannot know.
+_inlined: Any = intrinsic
 
 
 def padded_length(length: int) -> int:
@@ -122,7 +124,7 @@ def _emit_tile(emit: _Emitter, arguments: Any, block: Any, width: int) -> None:
             emit.store(builder.load(total), out, i, emit.lanes_before(b))
 
 
-@intrinsic
+@_inlined
 def multiply_rows(
     typer: Any,
     left: Any,
@@ -165,7 +167,7 @@ def multiply_rows(
     return types.void(left, rows, first, packed, matrix, columns, depth, out), generate
 
 
-@intrinsic
+@_inlined
 def weighted_squares(
     typer: Any, values: Any, row: Any, weights: Any, weight_row: Any, columns: Any
 ) -> Any:

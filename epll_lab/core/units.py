@@ -66,18 +66,16 @@ class Units:
                 "in [0, 1]: pass data_range, the value of white (data_range=255 for 0–255)"
             )
 
-    def unit_sigma(self, sigma: float) -> float:
-        """`sigma` on the [0, 1] scale, with a warning if it looks to be in the wrong unit."""
-        level = positive_number(sigma, "sigma", or_zero=True)
-        in_grey_levels = self.dtype.kind != "f" and 0 < level < 0.5
-        if in_grey_levels or level > self.white:
-            advice = f"{level * self.white:g}" if in_grey_levels else f"{level:g}/255"
+    def warn_if_implausible(self, sigma: float) -> None:
+        """Warn the caller of a task if `sigma` looks to be in the other customary unit."""
+        too_small = self.dtype.kind != "f" and 0 < sigma < 0.5
+        if too_small or sigma > self.white:
+            advice = f"{sigma * self.white:g}" if too_small else f"{sigma:g}/255"
             warnings.warn(
                 f"sigma is in the units of the image, here 0–{self.white:g} ({self.dtype}), "
-                f"and {level:g} is implausible in them: did you mean sigma={advice}?",
+                f"and {sigma:g} is implausible in them: did you mean sigma={advice}?",
                 stacklevel=4,
             )
-        return level / self.white
 
     def to_unit(self, array: Array) -> Array:
         """A float32 copy in which white is 1."""

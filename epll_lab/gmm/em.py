@@ -7,12 +7,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epll_lab.core.arrays import Array, Seed, kernel_ready, positive_number, real_array, whole_number
+from epll_lab.core.arrays import (
+    Array,
+    Seed,
+    kernel_ready,
+    positive_number,
+    real_array,
+    whole_number,
+)
 from epll_lab.core.threads import parallel_map, worker_count
 from epll_lab.gmm.mixture import Mixture
 
-# The variance of rounding to 8 bits: no finer detail than this can be learned from photographs.
-VARIANCE_FLOOR = (1 / 255) ** 2 / 12
+# One grey level. With less, components are spent on the faint artefacts of JPEG files, and the
+# prior does worse under heavy noise; with more, it does worse under light noise.
+VARIANCE_FLOOR = (1 / 255) ** 2
 
 _CHUNK = 8192
 # Skipping responsibilities below this makes the M-step some thirty times cheaper.
@@ -62,7 +70,9 @@ def _maximisation(moments: _Moments, previous: Array, floor: float) -> Mixture:
     return Mixture(moments.counts + 1e-6, floored)
 
 
-def _first_mixture(batch: Array, components: int, floor: float, rng: np.random.Generator) -> Mixture:
+def _first_mixture(
+    batch: Array, components: int, floor: float, rng: np.random.Generator
+) -> Mixture:
     """Group patches around random ones, by likeness of contrast and of pattern."""
     sample = batch[rng.permutation(len(batch))[: 250 * components]].astype(np.float64)
     size = sample.shape[1]
@@ -73,8 +83,10 @@ def _first_mixture(batch: Array, components: int, floor: float, rng: np.random.G
     seeds = rng.choice(len(sample), components, replace=False, p=chances)
     labels = np.concatenate(
         [
-            ((patterns[part] @ patterns[seeds].T) ** 2
-             - 0.5 * (contrasts[part, None] - contrasts[seeds]) ** 2).argmax(axis=1)
+            (
+                (patterns[part] @ patterns[seeds].T) ** 2
+                - 0.5 * (contrasts[part, None] - contrasts[seeds]) ** 2
+            ).argmax(axis=1)
             for part in np.array_split(np.arange(len(sample)), components)
         ]
     )
@@ -136,7 +148,8 @@ def fit_mixture(
 
     Examples
     --------
-    >>> z = np.random.default_rng(0).normal(size=(5000, 2)) * np.repeat([1, 9], [4000, 1000])[:, None]
+    >>> z = np.random.default_rng(0).normal(size=(5000, 2))
+    >>> z[:1000] *= 9
     >>> np.sort(el.gmm.fit_mixture(z, 2).weights).round(1).tolist()
     [0.2, 0.8]
     """
@@ -163,7 +176,9 @@ def fit_mixture(
         moments, log_likelihood = _expectation(mixture, next_batch(), threads)
         if kept is not None and callable(patches) and step >= settling:
             memory = 1 - 2 / (step - settling + 4)
-            moments = _Moments(*(memory * old + new for old, new in zip(kept, moments, strict=True)))
+            moments = _Moments(
+                *(memory * old + new for old, new in zip(kept, moments, strict=True))
+            )
         kept = moments
         mixture = _maximisation(moments, mixture.covariances, floor)
         if callback is not None:

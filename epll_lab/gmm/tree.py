@@ -66,7 +66,9 @@ class Tree:
             np.concatenate([level.eigenvalues for level in upward]),
             np.concatenate([level.eigenvectors for level in upward]),
         )
-        return nodes, Branches(bounds.astype(np.int32), children.astype(np.int32), len(self.parents))
+        return nodes, Branches(
+            bounds.astype(np.int32), children.astype(np.int32), len(self.parents)
+        )
 
 
 def _cluster(distances: Array, clusters: int, clustering: str, rng: np.random.Generator) -> Array:

@@ -67,6 +67,8 @@ class Operator(ABC):
         return brightness + conjugate_gradients(
             lambda x: self._gram(x) + weight * laplacian(x),
             self.adjoint(observed - brightness * response),
+            # What A does not see shows in the residual only through `weight`.
+            tolerance=float(np.clip(3e-3 * weight / self.norm**2, 1e-7, 1e-3)),
         )
 
     @cached_property

@@ -143,11 +143,11 @@ class Blur(Operator):
             np.put(scratch, margin, values)
             return self._filter(scratch, response).take(margin)
 
-        inverse_cost = 1 / (cost + PRE)
+        # Nearly C's inverse. The exact one would overshoot at the lowest frequencies.
+        inverse_cost = 1 / (cost + 1e-3)
         completion = conjugate_gradients(
             lambda values: within_margin(values, cost),
             -self._filter(y, cost).take(margin),
-            (lambda values: within_margin(values, inverse_cost)) if PRE else None,
+            lambda values: within_margin(values, inverse_cost),
         )
         np.put(y, margin, completion)
-PRE=0

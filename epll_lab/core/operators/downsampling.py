@@ -54,7 +54,9 @@ class Downsampling(Operator):
         super().__init__(shape)
         self.factor = whole_number(factor, "factor")
         if any(length % self.factor for length in self.input_shape):
-            raise ValueError(f"the shape {shape} must be a multiple of the factor {factor}: crop it")
+            raise ValueError(
+                f"the shape {shape} must be a multiple of the factor {factor}: crop it"
+            )
         self._reductions = [_reduction(length, self.factor) for length in self.input_shape]
         self._aliasing = [_in_cosines(matrix) for matrix in self._reductions]
 

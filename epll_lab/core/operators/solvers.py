@@ -13,10 +13,13 @@ Map = Callable[[Array], Array]
 _MOST_ITERATIONS = 2000
 
 
-def conjugate_gradients(apply: Map, target: Array, precondition: Map | None = None) -> Array:
+def conjugate_gradients(
+    apply: Map, target: Array, precondition: Map | None = None, *, tolerance: float = 1e-3
+) -> Array:
     """Solve ``apply(x) = target`` for a symmetric positive definite `apply`.
 
-    The tolerance is relative to `target`, so callers solve for a correction to their best guess.
+    The `tolerance` is relative to `target`, so callers solve for a correction to their best guess.
+    It applies to float32; float64 is solved to ten digits.
     """
     size = float(np.abs(target).max())
     if size == 0:
@@ -31,7 +34,7 @@ def conjugate_gradients(apply: Map, target: Array, precondition: Map | None = No
     solution, unfinished = linalg.cg(
         on_vectors(apply),
         target.ravel() / size,  # a tiny target would underflow when squared
-        rtol=1e-3 if target.dtype == np.float32 else 1e-10,
+        rtol=tolerance if target.dtype == np.float32 else 1e-10,
         maxiter=_MOST_ITERATIONS,
         M=on_vectors(precondition) if precondition else None,
     )

@@ -1,0 +1,87 @@
+"""Checking a reader's answer to an exercise, on fresh random inputs."""
+
+import copy
+import html
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from epll_lab.core.arrays import Seed
+from epll_lab.teaching.exercise import Exercise
+from epll_lab.teaching.exercises import EXERCISES
+
+_TRIALS = 12
+_LOOKS = {
+    "passed": ("✓ Passed", "#009E73"),
+    "not attempted": ("○ Not attempted", "#8a8a8a"),
+    "wrong": ("✗ Not yet", "#D55E00"),
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What `check` found."""
+
+    exercise: str
+    status: Literal["passed", "not attempted", "wrong"]
+    message: str
+
+    def __repr__(self) -> str:
+        return f"{_LOOKS[self.status][0]}: {self.exercise}. {self.message}"
+
+    def _repr_html_(self) -> str:
+        heading, colour = _LOOKS[self.status]
+        return (
+            f'<div style="border-left: 4px solid {colour}; padding: 4px 10px"><b>{heading}:</b> '
+            f"<code>{html.escape(self.exercise)}</code>. {html.escape(self.message)}</div>"
+        )
+
+
+def _explain(error: Exception, function: Callable[..., Any]) -> str:
+    own_file = getattr(getattr(function, "__code__", None), "co_filename", None)
+    lines = [f.line for f in traceback.extract_tb(error.__traceback__) if f.filename == own_file]
+    where = f" at “{lines[-1]}”" if lines and lines[-1] else ""
+    return f"It raised {type(error).__name__}{where}: {error}"
+
+
+def _trial(exercise: Exercise, function: Callable[..., Any], inputs: tuple[Any, ...]) -> str | None:
+    """What is wrong with the function's answer to `inputs`, if anything."""
+    given = copy.deepcopy(inputs)
+    answer = function(*given)
+    for before, after in zip(inputs, given, strict=True):
+        if isinstance(before, np.ndarray) and not np.array_equal(before, after):
+            return "It changed an array that it was given. Work on a copy, or make a new array."
+    if answer is None:
+        return "It returned nothing: is a return statement missing?"
+    return exercise.fault(answer, inputs)
+
+
+def check(
+    function: Callable[..., Any], exercise: str | None = None, *, rng: Seed = None
+) -> Verdict:
+    """Try an answer on random inputs: passed, not attempted, or wrong with a hint.
+
+    The exercise is the one with the function's name, unless `exercise` names another.
+    A faulty answer never raises, so it cannot stop the rest of a lesson.
+    """
+    if not callable(function):
+        raise TypeError("check takes the function itself, as in check(f) and not check(f(x))")
+    name = exercise or getattr(function, "__name__", "")
+    if name not in EXERCISES:
+        raise ValueError(f"no exercise is called {name!r}: keep the name that the lesson gave it")
+    task, generator = EXERCISES[name], np.random.default_rng(rng)
+    for _ in range(_TRIALS):
+        inputs = task.inputs(generator)
+        try:
+            with np.errstate(all="ignore"):  # NaN gets a hint of its own
+                fault = _trial(task, function, inputs)
+        except NotImplementedError:
+            return Verdict(name, "not attempted", "Write your code in place of the raise.")
+        except Exception as error:
+            fault = _explain(error, function)
+        if fault is not None:
+            return Verdict(name, "wrong", fault)
+    return Verdict(name, "passed", f"It was right on {_TRIALS} random inputs.")

@@ -1,0 +1,60 @@
+"""From a lesson's source, which holds the solutions, to the notebook that a reader opens."""
+
+import re
+from pathlib import Path
+
+import jupytext
+import nbformat
+
+from epll_lab.files.atomic import atomic_write
+from epll_lab.files.shipped import LESSONS
+
+_SOLUTION = re.compile(
+    r"^(?P<indent> *)# BEGIN SOLUTION\n(?P<code>.*?)^ *# END SOLUTION$", re.MULTILINE | re.DOTALL
+)
+_STUB = "raise NotImplementedError  # replace this line with your code"
+_KERNEL = {"name": "python3", "display_name": "Python 3 (ipykernel)", "language": "python"}
+
+
+def lesson_sources() -> list[Path]:
+    """The lessons' MyST files, in order."""
+    return sorted(LESSONS.glob("[0-9][0-9]-*.md"))
+
+
+def read_lesson(source: Path, *, solutions: bool) -> nbformat.NotebookNode:
+    """The teacher's notebook, or without `solutions` the student's, with a stub for each."""
+
+    def replacement(solution: re.Match[str]) -> str:
+        return solution["code"].rstrip("\n") if solutions else solution["indent"] + _STUB
+
+    notebook = jupytext.reads(source.read_text(encoding="utf-8"), fmt="md:myst")
+    # Without jupytext's metadata, saving the copy cannot write back to any source.
+    notebook.metadata = nbformat.from_dict(
+        {"kernelspec": _KERNEL, "epll_lab": {"lesson": source.stem}}
+    )
+    for number, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{number}"
+        if cell.cell_type == "code":
+            cell.source = _SOLUTION.sub(replacement, cell.source)
+            if re.search("(BEGIN|END) SOLUTION", cell.source):
+                raise ValueError(f"{source}: cell {number} has an unpaired SOLUTION marker")
+    return notebook
+
+
+def write_copies(folder: Path, *, solutions: bool = False) -> dict[Path, bool]:
+    """Write each lesson that `folder` lacks. Returns every lesson's path, and whether it is new."""
+    if folder.exists() and not folder.is_dir():
+        raise NotADirectoryError(f"{folder} is a file, not a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    copies = {}
+    for source in lesson_sources():
+        path = folder / f"{source.stem}.ipynb"
+        text = nbformat.writes(read_lesson(source, solutions=solutions))
+        try:
+            with atomic_write(path, overwrite=False) as file:
+                file.write(text.encode())
+        except FileExistsError:
+            copies[path] = False
+        else:
+            copies[path] = True
+    return copies

@@ -1,0 +1,61 @@
+"""A panel's background work: one job at a time, the latest request wins, and it can be stopped."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+
+class Cancelled(BaseException):
+    """Unwinds a job that is no longer wanted. Like Ctrl-C, it passes ``except Exception``."""
+
+
+class Progress:
+    """Given to a panel's function that has a `progress` parameter. Using it lets Cancel act.
+
+    ``for item in progress(items)`` moves the bar. ``callback=progress.check`` lets a restoration
+    be cancelled between its iterations.
+    """
+
+    def __init__(self, show: Callable[[float], object]) -> None:
+        self._show = show
+        self.cancelled = False
+
+    def __call__(self, items: Iterable[Item]) -> Iterator[Item]:
+        listed = list(items)
+        for done, item in enumerate(listed):
+            self.check()
+            self._show(done / len(listed))
+            yield item
+
+    def check(self, *_: object) -> None:
+        if self.cancelled:
+            raise Cancelled
+
+
+class LatestOnly:
+    """Runs jobs on a thread that exists only while there is work. At most one job waits."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._waiting: Callable[[], None] | None = None
+        self.idle = threading.Event()
+        self.idle.set()
+
+    def submit(self, job: Callable[[], None]) -> None:
+        """Run `job` next, in place of any that has not started. It must not raise."""
+        with self._lock:
+            self._waiting = job
+            if self.idle.is_set():
+                self.idle.clear()
+                threading.Thread(target=self._work, name="epll-panel", daemon=True).start()
+
+    def _work(self) -> None:
+        while True:
+            with self._lock:
+                job, self._waiting = self._waiting, None
+                if job is None:
+                    self.idle.set()
+                    return
+            job()

@@ -1,0 +1,41 @@
+"""Starting JupyterLab: on this machine only, behind a token, and asking nothing of the network."""
+
+import os
+import secrets
+from pathlib import Path
+from urllib.parse import quote
+
+from jupyterlab.labapp import LabApp
+
+# Tornado's default of 10 MB drops an uploaded photograph without a word.
+_LARGEST_MESSAGE = 256 * 2**20
+
+
+def serve(notebook: Path, *, port: int | None, open_browser: bool) -> None:
+    """Serve the notebook's folder until Ctrl-C, and show the notebook first."""
+    if port is not None and port > 65535:
+        raise ValueError(f"a port is at most 65535, not {port}")
+    # Run lessons on this environment's Python, whatever other kernels the user has.
+    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
+    # Given as arguments, these override any Jupyter configuration. They stay inside this process.
+    settings = {
+        "ServerApp.ip": "127.0.0.1",
+        "IdentityProvider.token": os.environ.get("JUPYTER_TOKEN") or secrets.token_hex(24),
+        "ServerApp.root_dir": notebook.parent.resolve(),
+        "ServerApp.allow_root": True,  # containers often have no other user
+        "ServerApp.open_browser": open_browser,
+        # Sandboxed browsers may not read the redirect file, which is in a hidden folder.
+        "ServerApp.use_redirect_file": False,
+        "ServerApp.tornado_settings": {"websocket_max_message_size": _LARGEST_MESSAGE},
+        "LabApp.default_url": f"/lab/tree/{quote(notebook.name)}",
+        "LabApp.extension_manager": "readonly",
+        "LabApp.news_url": None,
+        "LabApp.check_for_updates_class": "jupyterlab.NeverCheckForUpdate",
+    }
+    if port is not None:
+        settings["ServerApp.port"] = port
+    server = LabApp.initialize_server([f"--{name}={value}" for name, value in settings.items()])
+    server.identity_provider.token_generated = True  # or the printed address would hide the token
+    page = server.web_app.settings.setdefault("page_config_data", {})
+    page["disabledExtensions"] = ["@jupyterlab/apputils-extension:announcements"]
+    server.start()
