@@ -1,0 +1,48 @@
+"""What the benchmarks share: their data, their noise, their clock and their tables."""
+
+import argparse
+import platform
+import statistics
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from time import perf_counter
+
+from epll_lab.core.arrays import Array
+from epll_lab.core.threads import usable_cores
+from epll_lab.files.images import image_files, read_unit_image
+
+
+def data_parser(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("data", type=Path, help="the folder of data sets: see docs/results.md")
+    return parser
+
+
+def grey_images(folder: Path) -> list[Array]:
+    return [read_unit_image(path, grey=True) for path in image_files(folder)]
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
+    processor = names[0] if names else platform.processor()
+    return f"{processor}, {usable_cores()} cores, Python {platform.python_version()}"
+
+
+def median_seconds(calls: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """Warm each call, then time them in turns, so that a slow spell hits them all."""
+    samples: dict[str, list[float]] = {name: [] for name in calls}
+    for _ in range(rounds + 1):
+        for name, call in calls.items():
+            started = perf_counter()
+            call()
+            samples[name].append(perf_counter() - started)
+    return {name: statistics.median(seconds[1:]) for name, seconds in samples.items()}
+
+
+def print_table(header: list[str], rows: Iterable[Iterable[object]]) -> None:
+    """Markdown, a row at a time, so that a long run shows its progress."""
+    print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)

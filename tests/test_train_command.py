@@ -1,0 +1,74 @@
+import shlex
+
+import numpy as np
+import pytest
+
+import epll_lab as el
+from epll_lab.cli import main
+
+QUICK = ["--components", "6", "--patch-size", "5", "--steps", "6", "--batch", "3000"]
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (images := tmp_path / "my photos" / "deeper").mkdir(parents=True)
+    el.imsave(images / "Café.JPG", el.datasets.image("coffee"))
+    el.imsave(images.parent / "cat.png", el.datasets.image("chelsea", grey=True))
+    el.imsave(images.parent / "tiny.png", np.zeros((2, 2)))
+    (images / "notes.txt").write_text("not an image")
+    return images.parent
+
+
+def test_a_trained_prior_restores_and_its_command_makes_it_again(folder, photo):
+    assert main(["train", str(folder), "-o", "mine.npz", "--augment", *QUICK]) == 0
+    noisy = el.add_noise(photo, 0.1)
+    for method in el.METHODS:
+        restored = el.denoise(noisy, 0.1, prior="mine.npz", method=method)
+        assert el.psnr(photo, restored) > el.psnr(photo, noisy) + 4
+        assert not np.array_equal(restored, el.denoise(noisy, 0.1, method=method))
+
+    first = el.load_prior("mine.npz")
+    assert (len(first.mixture), first.patch_size) == (6, 5)
+    assert str(folder.parent) not in str(first.provenance)
+    assert main([*shlex.split(first.provenance["command"])[1:], "--force", "--workers", "1"]) == 0
+    again = el.load_prior("mine.npz").mixture
+    np.testing.assert_allclose(again.covariances, first.mixture.covariances, atol=1e-7)
+
+
+def test_a_broken_image_is_skipped_by_name(folder, capsys):
+    (folder / "broken.png").write_text("nothing")
+    assert main(["train", str(folder), "-o", "mine.npz", *QUICK]) == 0
+    assert "broken.png is not an image" in capsys.readouterr().err
+    assert el.load_prior("mine.npz").provenance["images"] == 3
+
+
+def test_held_out_images_are_scored_and_not_fitted(folder):
+    el.imsave(folder / "tiny.png", el.datasets.image("gravel"))  # the last, so the one held out
+    assert main(["train", str(folder), "-o", "a.npz", "--hold-out", "1", *QUICK]) == 0
+    (folder / "tiny.png").unlink()
+    assert main(["train", str(folder), "-o", "b.npz", *QUICK]) == 0
+    a, b = el.load_prior("a.npz"), el.load_prior("b.npz")
+    assert np.array_equal(a.mixture.covariances, b.mixture.covariances)
+    assert np.isfinite(a.provenance["held_out_log_likelihood"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["nowhere", "-o", "new.npz"], "no folder nowhere"),
+        (["empty", "-o", "new.npz"], "holds no images"),
+        (["my photos", "-o", "taken.npz"], "--force"),
+        (["my photos", "-o", "empty"], "is a folder"),
+        (["my photos", "-o", "nowhere/new.npz"], "no folder nowhere"),
+        (["my photos", "-o", "new.npz", "--patch-size", "900"], "900×900 patch"),
+        (["my photos", "-o", "new.npz", "--hold-out", "3"], "leaves none"),
+        (["my photos", "-o", "new.npz", "--batch", "3"], "cannot feed"),
+    ],
+)
+def test_a_mistake_is_named_and_nothing_is_written(arguments, cause, folder, tmp_path, capsys):
+    (tmp_path / "empty").mkdir()
+    (tmp_path / "taken.npz").write_text("mine")
+    assert main(["train", *arguments]) == 1
+    assert cause in capsys.readouterr().err
+    assert {path.name: path.read_text() for path in tmp_path.glob("*.npz")} == {"taken.npz": "mine"}
