@@ -192,7 +192,9 @@ def test_a_crop_of_a_blurred_scene_does_not_ring_from_its_border():
     whole = el.add_noise(ndimage.convolve(scene, kernel, mode="wrap"), 0.005)
     crop = np.s_[100:260, 140:320]
     border = np.ones((160, 180), bool)
-    border[17:-17, 17:-17] = False  # a kernel's width: the pixels whose neighbours the crop cuts off
+    border[17:-17, 17:-17] = (
+        False  # a kernel's width: the pixels whose neighbours the crop cuts off
+    )
 
     def scores(image):
         return np.array([el.psnr(scene[crop][part], image[part]) for part in (border, ~border)])

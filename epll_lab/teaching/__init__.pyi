@@ -12,11 +12,14 @@ from .controls import steps as steps
 from .controls import switch as switch
 from .maps import coverage_map as coverage_map
 from .maps import heatmap as heatmap
+from .maps import highlight as highlight
 from .maps import label_map as label_map
 from .maps import mosaic as mosaic
+from .maps import picture as picture
 from .panels import panel as panel
 from .photographs import PHOTOGRAPHS as PHOTOGRAPHS
 from .photographs import photograph as photograph
 from .stopwatch import best_time as best_time
 from .stopwatch import timed as timed
+from .trees import embed as embed
 from .trees import tree_diagram as tree_diagram

@@ -58,6 +58,7 @@ def curves(
     at_x: Mapping[str, float] | None = None,
     at_y: Mapping[str, float] | None = None,
     ylim: tuple[float, float] | None = None,
+    joined: bool = True,
 ) -> Plot:
     """Named curves over `x`; a shorter one ends early. `log` is "x", "y" or "xy".
 
@@ -67,8 +68,9 @@ def curves(
 
     def draw(axes: Axes) -> None:
         for (name, y), dash, marker in zip(lines.items(), cycle(_DASHES), cycle(_MARKERS)):
-            dots = marker if len(xs) <= 20 else None
-            axes.plot(xs[: len(y)], y, linestyle=dash, marker=dots, label=plain(name))
+            dots = marker if len(y) <= 20 or not joined else ""
+            axes.plot(xs[: len(y)], y, dash * joined + dots, label=plain(name))
+        axes.update_datalim([(xs.min(), 1), (xs.max(), 1)], updatey=False)
         _guides(axes, axes.axvline, at_x)
         _guides(axes, axes.axhline, at_y)
         if xs.dtype.kind in "iu":

@@ -1,6 +1,5 @@
 """Checking a reader's answer to an exercise, on fresh random inputs."""
 
-import copy
 import html
 import traceback
 from collections.abc import Callable
@@ -10,10 +9,9 @@ from typing import Any, Literal
 import numpy as np
 
 from epll_lab.core.arrays import Seed
-from epll_lab.teaching.exercise import Exercise
 from epll_lab.teaching.exercises import EXERCISES
 
-_TRIALS = 12
+_TRIALS = 20
 _LOOKS = {
     "passed": ("✓ Passed", "#009E73"),
     "not attempted": ("○ Not attempted", "#8a8a8a"),
@@ -47,18 +45,6 @@ def _explain(error: Exception, function: Callable[..., Any]) -> str:
     return f"It raised {type(error).__name__}{where}: {error}"
 
 
-def _trial(exercise: Exercise, function: Callable[..., Any], inputs: tuple[Any, ...]) -> str | None:
-    """What is wrong with the function's answer to `inputs`, if anything."""
-    given = copy.deepcopy(inputs)
-    answer = function(*given)
-    for before, after in zip(inputs, given, strict=True):
-        if isinstance(before, np.ndarray) and not np.array_equal(before, after):
-            return "It changed an array that it was given. Work on a copy, or make a new array."
-    if answer is None:
-        return "It returned nothing: is a return statement missing?"
-    return exercise.fault(answer, inputs)
-
-
 def check(
     function: Callable[..., Any], exercise: str | None = None, *, rng: Seed = None
 ) -> Verdict:
@@ -77,7 +63,7 @@ def check(
         inputs = task.inputs(generator)
         try:
             with np.errstate(all="ignore"):  # NaN gets a hint of its own
-                fault = _trial(task, function, inputs)
+                fault = task.fault(function, inputs)
         except NotImplementedError:
             return Verdict(name, "not attempted", "Write your code in place of the raise.")
         except Exception as error:

@@ -1,6 +1,5 @@
 """What an exercise is: random inputs, a solution, and the mistakes that readers tend to make."""
 
-import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +7,12 @@ from typing import Any
 import numpy as np
 
 from epll_lab.core.arrays import Array
+
+
+def _copies(value: Any) -> Any:
+    if isinstance(value, tuple | list):
+        return type(value)(map(_copies, value))
+    return value.copy() if isinstance(value, np.ndarray) else value
 
 
 def _numbers(value: Any) -> Array | None:
@@ -33,10 +38,11 @@ def _difference(answer: Any, expected: Any) -> str | None:
         return f"The result should be numbers, not this {type(answer).__name__}."
     if got.shape != wanted.shape:
         return f"The result has the shape {got.shape}, and should have {wanted.shape}."
-    if not np.isfinite(got).all():
-        return "The result holds NaN or infinity: look for a division by zero, or an overflow."
     # Loose enough for an answer that works in float32.
-    off = ~np.isclose(got, wanted, rtol=1e-4, atol=1e-5 * np.abs(wanted).max() + 1e-12)
+    slack = 1e-5 * np.abs(wanted[np.isfinite(wanted)]).max(initial=0) + 1e-12
+    off = ~np.isclose(got, wanted, rtol=1e-4, atol=slack, equal_nan=True)
+    if not np.isfinite(got[off]).all():
+        return "The result holds NaN or infinity: look for a division by zero, or an overflow."
     if off.any():
         return f"On a random input it gives {got[off][0]:.5g} where {wanted[off][0]:.5g} is right."
     return None
@@ -55,8 +61,8 @@ class Exercise:
     advice : str
         The hint for any other wrong answer.
     judge : function, optional
-        Where many answers are right: given one and the arguments, it says what is wrong, or None.
-        Each of `mistakes` must then draw its own hint from the judge.
+        Where many answers are right: given the reader's function and the inputs, it says what is
+        wrong, or None. Each of `mistakes` must then draw its own hint from the judge.
     """
 
     inputs: Callable[[np.random.Generator], tuple[Any, ...]]
@@ -65,14 +71,21 @@ class Exercise:
     advice: str = ""
     judge: Callable[..., str | None] | None = None
 
-    def fault(self, answer: Any, inputs: tuple[Any, ...]) -> str | None:
-        """What is wrong with `answer` to `inputs`; None if it is right."""
+    def fault(self, function: Callable[..., Any], inputs: tuple[Any, ...]) -> str | None:
+        """What is wrong with the answer that `function` gives to `inputs`; None if it is right."""
         if self.judge is not None:
-            return self.judge(answer, *inputs)
-        difference = _difference(answer, self.solution(*copy.deepcopy(inputs)))
+            return self.judge(function, *inputs)
+        given = _copies(inputs)
+        answer = function(*given)
+        pairs = zip(inputs, given, strict=True)
+        if any(isinstance(old, np.ndarray) and not np.array_equal(old, new) for old, new in pairs):
+            return "It changed an array that it was given. Work on a copy, or make a new array."
+        if answer is None:
+            return "It returned nothing: is a return statement missing?"
+        difference = _difference(answer, self.solution(*inputs))
         if difference is None:
             return None
         for hint, mistake in self.mistakes.items():
-            if _difference(answer, mistake(*copy.deepcopy(inputs))) is None:
+            if _difference(answer, mistake(*inputs)) is None:
                 return hint
         return f"{difference} {self.advice}".strip()

@@ -11,6 +11,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from numpy.typing import ArrayLike
 
 from epll_lab.core.arrays import Array, real_array
+from epll_lab.teaching.comparison import eight_bit
 from epll_lab.teaching.figure import Plot, plain
 
 _SCALES = ("each", "shared", "image")
@@ -67,6 +68,23 @@ def mosaic(
     margin = 0.2 + 0.075 * max((len(name) for name in names), default=0)
     width_in = max(tile * across + margin, 0.08 * len(title))
     return Plot.of(draw, title, width=width_in, height=tile * len(rows) + 0.4)
+
+
+def picture(image: ArrayLike, title: str = "") -> Plot:
+    """An image as a plot, to stand beside charts. To compare images, use `compare`."""
+    pixels = eight_bit(image, title)
+
+    def draw(axes: Axes) -> None:
+        axes.imshow(pixels, cmap="gray", vmin=0, vmax=255)
+        axes.set_axis_off()
+
+    return Plot.of(draw, title, width=3.0, height=3.1)
+
+
+def highlight(image: ArrayLike, strength: ArrayLike) -> Array:
+    """A grey image in colour, dimmed, and orange as far as `strength` nears 1."""
+    grey, share = np.asarray(image)[..., None], np.clip(strength, 0, 1)[..., None]
+    return (1 - share) * (0.1 + 0.6 * grey) + share * np.array([1.0, 0.65, 0.0])
 
 
 def _map(values: Array, label: str, title: str, ticks: Any = None, **style: Any) -> Plot:

@@ -1,5 +1,6 @@
 """A panel's background work: one job at a time, the latest request wins, and it can be stopped."""
 
+import itertools
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
@@ -14,8 +15,8 @@ class Cancelled(BaseException):
 class Progress:
     """Given to a panel's function that has a `progress` parameter. Using it lets Cancel act.
 
-    ``for item in progress(items)`` moves the bar. ``callback=progress.check`` lets a restoration
-    be cancelled between its iterations.
+    ``for item in progress(items)`` moves the bar, and so does a restoration of five iterations
+    that is given ``callback=progress.count(5)``. ``progress.check`` only looks for Cancel.
     """
 
     def __init__(self, show: Callable[[float], object]) -> None:
@@ -28,6 +29,15 @@ class Progress:
             self.check()
             self._show(done / len(listed))
             yield item
+
+    def count(self, total: int) -> Callable[..., None]:
+        done = itertools.count(1)
+
+        def advance(*_: object) -> None:
+            self.check()
+            self._show(next(done) / total)
+
+        return advance
 
     def check(self, *_: object) -> None:
         if self.cancelled:

@@ -3,12 +3,18 @@
 import os
 import secrets
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 from jupyterlab.labapp import LabApp
 
 # Tornado's default of 10 MB drops an uploaded photograph without a word.
 _LARGEST_MESSAGE = 256 * 2**20
+
+
+def _without_news_prompt(_handler: object, page: dict[str, Any]) -> dict[str, Any]:
+    disabled = [*page.get("disabledExtensions", []), "@jupyterlab/apputils-extension:announcements"]
+    return {**page, "disabledExtensions": disabled}
 
 
 def serve(notebook: Path, *, port: int | None, open_browser: bool) -> None:
@@ -36,6 +42,5 @@ def serve(notebook: Path, *, port: int | None, open_browser: bool) -> None:
         settings["ServerApp.port"] = port
     server = LabApp.initialize_server([f"--{name}={value}" for name, value in settings.items()])
     server.identity_provider.token_generated = True  # or the printed address would hide the token
-    page = server.web_app.settings.setdefault("page_config_data", {})
-    page["disabledExtensions"] = ["@jupyterlab/apputils-extension:announcements"]
+    server.web_app.settings["page_config_hook"] = _without_news_prompt
     server.start()

@@ -1,14 +1,26 @@
-"""A drawing of a search tree."""
+"""Drawing a search tree, and mapping the components that it groups."""
 
 from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from numpy.typing import ArrayLike
 
 from epll_lab.core.arrays import Array
 from epll_lab.gmm.tree import Tree
 from epll_lab.teaching.figure import COLOURS, GREY, Plot, plain
+
+
+def embed(divergences: ArrayLike) -> Array:
+    """Points on a plane, as (n, 2), that are near each other where `divergences` are small.
+
+    This is classical multidimensional scaling. A logarithm keeps outliers from crushing the rest.
+    """
+    squares = np.log1p(np.asarray(divergences) / np.median(np.asarray(divergences)) * 4) ** 2
+    centring = np.eye(len(squares)) - 1 / len(squares)
+    values, vectors = np.linalg.eigh(-centring @ squares @ centring / 2)
+    return vectors[:, :-3:-1] * np.sqrt(values[:-3:-1].clip(0))
 
 
 def _across(tree: Tree) -> list[Array]:

@@ -1,7 +1,15 @@
 """Every lesson's exercises, by the name of the function that the reader writes."""
 
-from epll_lab.teaching.exercises import start_here
+from epll_lab.teaching.exercises import (
+    eigenspace,
+    epll,
+    flat_tail,
+    inverse_problems,
+    jittering,
+    mixtures,
+    start_here,
+    tree,
+)
 
-EXERCISES = {
-    name: exercise for lesson in (start_here,) for name, exercise in lesson.EXERCISES.items()
-}
+_LESSONS = (start_here, mixtures, epll, eigenspace, flat_tail, tree, jittering, inverse_problems)
+EXERCISES = {name: exercise for lesson in _LESSONS for name, exercise in lesson.EXERCISES.items()}

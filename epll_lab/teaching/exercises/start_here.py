@@ -3,6 +3,7 @@
 import numpy as np
 
 from epll_lab.teaching.exercise import Exercise
+from epll_lab.teaching.exercises import inputs
 
 EXERCISES = {
     "peak_snr": Exercise(
@@ -25,7 +26,7 @@ EXERCISES = {
         advice="Square the differences, average them, and take −10 log₁₀.",
     ),
     "noise_gain": Exercise(
-        inputs=lambda rng: (rng.uniform(0.05, 1, (5, 6)) * np.exp(6j * rng.random((5, 6))),),
+        inputs=lambda rng: (inputs.transfer(rng),),
         solution=lambda transfer: np.sqrt(np.mean(np.abs(transfer) ** -2.0)),
         mistakes={
             "That is the gain in variance. A deviation is its square root.": (
