@@ -57,6 +57,8 @@ class Comparison(Drawable):
             for each in axes:
                 each.imshow(picture.pixels, cmap="gray", vmin=0, vmax=255, extent=extent)
                 each.set_axis_off()
+            if 2 * own_columns <= columns:  # a small picture should look small, not blurred
+                axes[0].images[0].set_interpolation("nearest")
             axes[0].set_title(plain(f"{picture.name}\n{picture.scores}".strip()), pad=4)
             if self.zoom:
                 top, left, size = self.zoom

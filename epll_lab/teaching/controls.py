@@ -33,7 +33,7 @@ def slider(
     if whole:
         return widgets.IntSlider(int(start), step=step or 1, **common)
     return widgets.FloatSlider(
-        start, step=step or (high - low) / 100, readout_format=".3~g", **common
+        start, step=step or (high - low) / 100, readout_format=".3g", **common
     )
 
 

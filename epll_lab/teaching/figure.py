@@ -24,6 +24,8 @@ SHARPNESS = 1.5
 # An opaque white card reads the same in the light theme, the dark one, and on paper.
 _STYLE: dict[Any, Any] = {
     "figure.facecolor": "white",
+    "figure.constrained_layout.h_pad": 0.08,
+    "figure.constrained_layout.w_pad": 0.08,
     "font.size": 9.5,
     "axes.titlesize": 10,
     "axes.prop_cycle": cycler(color=COLOURS),

@@ -67,7 +67,7 @@ def mosaic(
     tile = min(0.75, 8.0 / across, 3.0 / len(rows))
     margin = 0.2 + 0.075 * max((len(name) for name in names), default=0)
     width_in = max(tile * across + margin, 0.08 * len(title))
-    return Plot.of(draw, title, width=width_in, height=tile * len(rows) + 0.4)
+    return Plot.of(draw, title, width=width_in, height=tile * len(rows) + 0.5)
 
 
 def picture(image: ArrayLike, title: str = "") -> Plot:

@@ -79,7 +79,7 @@ def _clean_patch(z: Array, tree: Tree, variance: float, rho: float) -> Array:
 
     k = 0
     for level, parents in zip(tree.levels[1:], tree.parents, strict=True):
-        k = min(np.flatnonzero(parents == k), key=partial(score, level))
+        k = min(np.flatnonzero(parents == k).tolist(), key=partial(score, level))
     s, u = flat_tail(tree.levels[-1].eigenvalues[k], rho)[0], tree.levels[-1].eigenvectors[k]
     return u @ (s / (s + variance) * (z @ u))
 
