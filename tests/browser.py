@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 from playwright.sync_api import expect, sync_playwright
 
-PATIENCE = 180_000  # milliseconds
+PATIENCE = 120_000  # milliseconds
 
 
 def find_chromium():

@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import re
@@ -5,8 +6,13 @@ import urllib.error
 import urllib.request
 from urllib.parse import urlsplit
 
+import nbformat
+import numpy as np
 import pytest
-from browser import chromium_page, find_chromium, run_all_cells, running_lab
+from browser import chromium_page, find_chromium, notebook_address, run_all_cells, running_lab
+from nbclient import NotebookClient
+from nbconvert import HTMLExporter
+from PIL import Image
 from playwright.sync_api import expect
 
 
@@ -74,3 +80,96 @@ def test_moving_the_slider_of_the_first_lesson_changes_the_picture(lab, page):
     expect(panel.locator("img")).to_have_count(3)
     expect(page.get_by_alt_text("A still of the panel playground")).to_be_hidden()
     assert hosts - {None} == {"127.0.0.1"}
+
+
+PICTURES = """
+import numpy as np
+from epll_lab import teaching as lab
+
+@lab.panel(fail=False)
+def pictures(fail):
+    if fail:
+        raise ValueError("<i>on purpose</i>")
+    return {"<b>dark</b>": np.zeros((40, 40)), "light": np.ones((40, 40))}
+"""
+
+
+def open_notebook(lab, page, name, *cells):
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code) for code in cells])
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3 (ipykernel)"}
+    nbformat.write(notebook, lab[0] / "epll-lessons" / name)
+    page.goto(notebook_address(lab[1], name))
+    run_all_cells(page)
+
+
+def share_of_white(frame):
+    return np.mean(np.array(Image.open(io.BytesIO(frame.screenshot())).convert("L")) > 200)
+
+
+def test_a_panel_wipes_zooms_shows_errors_and_is_replaced_by_a_rerun(lab, page):
+    count = "from epll_lab.teaching.panels import open_panels; print(len(open_panels()), 'open')"
+    open_notebook(lab, page, "pictures.ipynb", PICTURES, count)
+    expect(page.locator("figcaption").first).to_have_text("<b>dark</b>")
+
+    page.get_by_label("Wipe", exact=True).check()
+    frame = page.locator(".epll-frame")
+    box = frame.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] * 0.8, box["y"] + 50, steps=4)
+    page.mouse.up()
+    assert share_of_white(frame) == pytest.approx(0.2, abs=0.03)
+    frame.dblclick()
+    widths = [image.bounding_box()["width"] for image in frame.locator("img").all()]
+    assert widths == pytest.approx([4 * box["width"]] * 2, rel=0.01)
+
+    page.get_by_label("fail").check()
+    expect(page.locator(".epll-error")).to_contain_text("ValueError: <i>on purpose</i>")
+
+    run_all_cells(page)
+    expect(page.locator(".jp-InputPrompt").nth(1)).to_have_text("[4]:")
+    expect(page.locator(".jp-OutputArea-output").last).to_contain_text("1 open")
+    expect(page.locator(".epll-error")).to_be_hidden()
+
+
+def test_cancel_picking_a_patch_and_a_30_megabyte_upload_work(lab, page):
+    code = """
+import time, ipywidgets, numpy as np
+from epll_lab import teaching as lab
+
+@lab.panel(endless=False, slow=True)
+def slow(endless, progress):
+    for _ in progress(range(6000 * endless)):
+        time.sleep(0.1)
+    return "finished"
+
+@lab.panel(at=lab.patch_picker("Pick", np.eye(48), (0, 0)), files=ipywidgets.FileUpload())
+def live(at, files):
+    return f"at {at}, with {sum(len(file.content) for file in files)} bytes"
+"""
+    open_notebook(lab, page, "controls.ipynb", code)
+    slow = page.locator(".epll-panel").first
+    page.get_by_label("endless").check()
+    expect(slow).to_contain_text("Press Run")
+    slow.get_by_role("button", name="Run").click()
+    slow.get_by_role("button", name="Cancel").click()
+    expect(slow).to_contain_text("Cancelled.")
+    page.get_by_label("endless").uncheck()
+    slow.get_by_role("button", name="Run").click()
+    expect(slow).to_contain_text("Done in")  # so the endless job has really stopped
+
+    page.locator(".epll-picker-frame").click()
+    with page.expect_file_chooser() as chooser:
+        page.locator(".epll-panel").get_by_role("button", name="Upload").click()
+    chooser.value.set_files({"name": "big", "mimeType": "image/png", "buffer": bytes(30_000_000)})
+    expect(page.locator(".epll-note").last).to_have_text("at (20, 20), with 30000000 bytes")
+
+
+def test_a_page_exported_to_html_has_a_figure_where_the_panel_was(page, tmp_path):
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(PICTURES)])
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    page.route("**/*", lambda request: request.abort())  # as if offline
+    page.set_content(HTMLExporter().from_notebook_node(notebook)[0])
+    still = page.locator(".jp-OutputArea img")
+    expect(still).to_be_visible()
+    assert 0.4 < share_of_white(still) < 0.7

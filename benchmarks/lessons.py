@@ -1,0 +1,71 @@
+"""Each lesson's time and memory from top to bottom, and each panel's time for an update."""
+
+import json
+import statistics
+import tempfile
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import nbformat
+from common import hardware, print_table
+from nbclient import NotebookClient
+
+from epll_lab.teaching.lessons import lesson_sources, read_lesson
+
+# Linux counts the peak in kilobytes, and macOS in bytes.
+MEMORY = """
+import resource, sys
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+"""
+PANELS = """
+import json
+from epll_lab.teaching.rehearsal import rehearse_all
+print(json.dumps([vars(rehearsal) for rehearsal in rehearse_all()]))
+"""
+
+
+def measure(source: Path) -> tuple[float, float, list[dict[str, Any]]]:
+    """The seconds from starting a kernel to the last cell, the peak megabytes, and the panels."""
+    notebook = read_lesson(source, solutions=True)
+    notebook.cells += [nbformat.v4.new_code_cell(code) for code in (MEMORY, PANELS)]
+    finished = []
+    with tempfile.TemporaryDirectory() as folder:
+        started = perf_counter()
+        NotebookClient(
+            notebook,
+            resources={"metadata": {"path": folder}},
+            on_cell_executed=lambda **_: finished.append(perf_counter()),
+        ).execute()
+    megabytes, panels = (
+        json.loads("".join(out.text for out in cell.outputs)) for cell in notebook.cells[-2:]
+    )
+    return finished[-3] - started, megabytes, panels
+
+
+def main() -> None:
+    print(hardware())
+    results = {source.stem: measure(source) for source in lesson_sources()}
+    print_table(
+        ["Lesson", "Time", "Peak memory"],
+        (
+            [name, f"{seconds:.0f} s", f"{peak:.0f} MB"]
+            for name, (seconds, peak, _) in results.items()
+        ),
+    )
+    print_table(
+        ["Lesson", "Panel", "Shows", "Median update", "Slowest"],
+        (
+            [name[:2], f"`{panel['name']}`", panel["kind"]]
+            + [
+                f"{1000 * summary(panel['seconds']):,.0f} ms"
+                for summary in (statistics.median, max)
+            ]
+            for name, (_, _, panels) in results.items()
+            for panel in panels
+        ),
+    )
+
+
+if __name__ == "__main__":
+    main()

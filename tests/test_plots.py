@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+import epll_lab as el
+from epll_lab import teaching as lab
+
+
+def drawn(plot):
+    return plot.compose().axes
+
+
+def test_a_comparison_scores_each_picture_and_zooms_to_one_place(photo):
+    noisy = el.add_noise(photo, 0.1)
+    axes = drawn(lab.compare({"Clean": photo, "Noisy": noisy}, photo, zoom=(10, 20, 30)))
+    scores = f"{el.psnr(photo, noisy):.2f} dB, SSIM {el.ssim(photo, noisy):.3f}"
+    assert [each.get_title() for each in axes[:2]] == ["Clean", f"Noisy\n{scores}"]
+    assert [(each.get_xlim(), each.get_ylim()) for each in axes[2:]] == [((20, 50), (40, 10))] * 2
+
+
+def test_a_mosaic_lays_patches_out_in_reading_order():
+    patches = np.arange(12).reshape(3, 4) / 12
+    sheet = drawn(lab.mosaic(patches, columns=2, scale="image"))[0].images[0].get_array()
+    for patch, (top, left) in zip(patches, [(0, 0), (0, 3), (3, 0)], strict=True):
+        np.testing.assert_allclose(sheet[top : top + 2, left : left + 2].ravel(), patch)
+    assert sheet.mask[3:, 3:].all()
+
+
+def test_only_an_uncovered_pixel_is_red():
+    image = drawn(lab.coverage_map([[0, 1, 9]]))[0].images[0]
+    red, _, blue, _ = image.to_rgba(image.get_array())[0].T
+    assert (red > blue).tolist() == [True, False, False]
+
+
+def test_the_tree_diagram_has_an_edge_for_every_node_but_the_root():
+    tree = el.datasets.prior().tree
+    (axes,) = drawn(lab.tree_diagram(tree, leaves={"a leaf": 5}))
+    assert len(axes.collections[0].get_segments()) == 200 + 64 + 32 + 16 + 8 + 4 + 2
+    assert list(axes.lines[0].get_ydata()) == list(range(8))
+
+
+@pytest.mark.parametrize("text", [r"$\nonsense{$", "<b>$5 and $6</b>"])
+def test_any_text_is_drawn_as_text_on_an_opaque_card(text, photo):
+    for figure in (lab.compare({text: photo}), lab.bars({text: 1}, text, text)):
+        picture = figure.render()
+        assert (picture.mode, picture.getpixel((0, 0))) == ("RGB", (255, 255, 255))
+
+
+def test_what_cannot_be_drawn_is_named():
+    with pytest.raises(ValueError, match="'flat'"):
+        lab.compare({"flat": np.zeros(9)})
+    with pytest.raises(ValueError, match="size²"):
+        lab.mosaic(np.zeros((3, 5)))
