@@ -16,7 +16,8 @@ from epll_lab.teaching.lessons import lesson_sources, read_lesson
 # Linux counts the peak in kilobytes, and macOS in bytes.
 MEMORY = """
 import resource, sys
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(peak / (1e6 if sys.platform == "darwin" else 1e3))
 """
 PANELS = """
 import json

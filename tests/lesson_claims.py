@@ -21,7 +21,7 @@ CLAIMS = {
         "el.psnr(x, averaged) - el.psnr(x, tiled) > el.psnr(x, library) - el.psnr(x, averaged) > 0",
         "opinions['the cleaned patches'] > opinions['patches of their average'] + 10",
         "psnrs['the estimate'][0] < el.psnr(x, averaged) - 3",
-        "likelihoods['the estimate'][-1] > truth['the clean image']",
+        "likelihoods['the estimate'][-1] > others['averaging once'] > others['the truth']",
         "el.psnr(x, hasty) < el.psnr(x, y) + 1",
         "np.abs(library - history[-1][1]).mean() < 1e-5",
     ],
@@ -60,6 +60,8 @@ CLAIMS = {
         "losses['tree'] > losses['jitter'] > losses['tail'] and max(losses.values()) < 0.5",
     ],
     "07": [
+        "np.diff([float(workbench.function('camera', kind, 4, 2)[0].pictures[-1].scores[:5])"
+        " for kind in ('lost pixels', 'compressive sensing')]) > 0",
         "el.psnr(x, brightened) > el.psnr(x, dim / gains) + 3",
         "el.psnr(x, sharpened) > el.psnr(x, damped) + 3",
         "el.psnr(x, enlarged) > el.psnr(x, blocks) + 1",
