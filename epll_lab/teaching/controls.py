@@ -15,12 +15,11 @@ from epll_lab.teaching.figure import encode_png
 from epll_lab.teaching.viewer import BROWSER_CODE
 
 
-def _labelled(label: str, width: str) -> dict[str, Any]:
-    return {
-        "description": label,
-        "style": {"description_width": "auto"},
-        "layout": {"width": width},
-    }
+def _labelled(label: str, *, has_track: bool = False) -> dict[str, Any]:
+    # A slider's track gets whatever width its label leaves.
+    width = f"calc(270px + {0.9 * len(label):.0f}ch)" if has_track else "auto"
+    style = {"description_width": "auto"}
+    return {"description": label, "style": style, "layout": {"width": width}}
 
 
 def slider(
@@ -29,7 +28,7 @@ def slider(
     """A slider from `low` to `high`, of whole numbers if all of its arguments are whole."""
     whole = all(isinstance(x, int | np.integer | None) for x in (low, high, value, step))
     start = (low + high) / 2 if value is None else value
-    common = {"min": low, "max": high, **_labelled(label, "340px")}
+    common = {"min": low, "max": high, **_labelled(label, has_track=True)}
     if whole:
         return widgets.IntSlider(int(start), step=step or 1, **common)
     return widgets.FloatSlider(
@@ -42,19 +41,19 @@ def steps(label: str, values: Iterable[Any], value: Any = None) -> widgets.Widge
     stops = list(values)
     options = [(f"{x:g}" if isinstance(x, float) else str(x), x) for x in stops]
     start = stops[0] if value is None else value
-    return widgets.SelectionSlider(options=options, value=start, **_labelled(label, "340px"))
+    return widgets.SelectionSlider(options=options, value=start, **_labelled(label, has_track=True))
 
 
 def choice(label: str, options: Iterable[Any], value: Any = None) -> widgets.Widget:
     """A menu. The panel's function gets the chosen item; of a dict, the chosen key."""
     items = list(options)
     start = items[0] if value is None else value
-    return widgets.Dropdown(options=items, value=start, **_labelled(label, "auto"))
+    return widgets.Dropdown(options=items, value=start, **_labelled(label))
 
 
 def switch(label: str, value: bool = False) -> widgets.Widget:
     """A box to tick."""
-    return widgets.Checkbox(value, indent=False, **_labelled(label, "auto"))
+    return widgets.Checkbox(value, indent=False, **_labelled(label))
 
 
 class PatchPicker(anywidget.AnyWidget):
