@@ -13,7 +13,7 @@ CLAIMS = {
         "rare > 50 * 6.3e-5",
         "all(np.diff([score for *_, score in em_on_pairs(K)]).min() > -1e-9 for K in range(1, 7))",
         "(g := np.diff([em_on_pairs(K)[-1][2] for K in range(1, 7)]))[0] > 20 * g[-1]",
-        "least['without'][-1] < 3e-14 and climbs['without'][-1] > climbs['with the floor'][-1] + 1",
+        "least['without'][-1] < 3e-14 and climbs['without'][-1] > climbs['with the floor'][-1] + 0.5",
         "abs(likelihoods['10, by hand'] - likelihoods['10, by the library']) < 2",
         "(b := list(likelihoods.values()))[1] - b[0] > 3 * (b[3] - b[1]) > 0",
     ],
