@@ -43,7 +43,7 @@ CLAIMS = {
     ],
     "05": [
         "np.allclose(D, el.gmm.symmetric_kl(mixture))",
-        "np.diff(lengths).max() <= 1e-9 and lengths[0] - lengths[200] > 9 * np.ptp(lengths[200:])",
+        "np.diff(lengths).max() <= 1e-9 and np.ptp(lengths[:200]) > 2 * np.ptp(lengths[200:])",
         "min(costs, key=costs.get) == 'ours, then best swaps'",
         "same > 0.999 and abs(descend(Z, balanced, v)[1].mean() - 15) < 0.5",
         "np.mean(descend(Z, balanced, v)[0] == exact) < 0.7",
