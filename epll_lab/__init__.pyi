@@ -1,4 +1,5 @@
 from . import gmm as gmm
+from . import gradient as gradient
 from .core import blur_kernels as blur_kernels
 from .core import operators as operators
 from .core import patches as patches

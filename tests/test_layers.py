@@ -9,6 +9,7 @@ PACKAGE = ROOT / "epll_lab"
 MAY_IMPORT = {
     "core": {"core"},
     "gmm": {"core", "gmm"},
+    "gradient": {"core", "gradient"},
     "files": {"core", "gmm", "files"},
 }
 

@@ -23,7 +23,7 @@ def folder(tmp_path, monkeypatch):
 def test_a_trained_prior_restores_and_its_command_makes_it_again(folder, photo):
     assert main(["train", str(folder), "-o", "mine.npz", "--augment", *QUICK]) == 0
     noisy = el.add_noise(photo, 0.1)
-    for method in el.METHODS:
+    for method in ("epll", "fepll", "fepll-prime", "fast"):
         restored = el.denoise(noisy, 0.1, prior="mine.npz", method=method)
         assert el.psnr(photo, restored) > el.psnr(photo, noisy) + 4
         assert not np.array_equal(restored, el.denoise(noisy, 0.1, method=method))

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from epll_lab.core.arrays import Array
+from epll_lab.core.arrays import Array, real_array
 from epll_lab.core.operators import Operator
 from epll_lab.core.timing import timed
+
+Step: TypeAlias = Callable[[Array, float], Array]
 
 
 @dataclass(frozen=True)
@@ -22,16 +26,29 @@ class Problem:
     callback: Callable[[Array], object]
 
 
+def checked_schedule(schedule: ArrayLike) -> tuple[float, ...]:
+    """Return a schedule for β as a tuple, or say why it is not one."""
+    entries = real_array(schedule, "schedule")
+    if entries.ndim != 1 or entries.min() <= 0:
+        raise ValueError(f"schedule must be a sequence of numbers above 0, not {schedule!r}")
+    return tuple(entries.tolist())
+
+
 def split(
-    problem: Problem,
-    prior_step: Callable[[Array, float], Array],
+    prior_step: Step,
+    data_step: Step,
     betas: Iterable[float],
     estimate: Array,
+    callback: Callable[[Array], object],
 ) -> Array:
-    """Improve a first `estimate`. `prior_step` cleans an image of noise of a given variance."""
+    """Improve a first `estimate`.
+
+    The prior step turns it into a suggestion: a cleaner image, or cleaner gradients. The data step
+    finds the image that best reconciles that with the observation.
+    """
     for beta in betas:
-        cleaned = prior_step(estimate, 1 / beta)
+        suggestion = prior_step(estimate, beta)
         with timed("image estimation"):
-            estimate = problem.operator.solve(problem.observed, cleaned, beta * problem.sigma**2)
-        problem.callback(estimate)
+            estimate = data_step(suggestion, beta)
+        callback(estimate)
     return estimate

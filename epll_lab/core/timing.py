@@ -13,7 +13,8 @@ def step_times() -> Iterator[dict[str, float]]:
     """Collect the seconds that restorations inside the block spend on each step.
 
     For EPLL the keys are the five steps of Algorithm 1: "extraction", "selection", "estimation",
-    "reprojection" and "image estimation", and "start" for the first estimate. A step that runs on
+    "reprojection" and "image estimation", and "start" for the first estimate. A gradient method has
+    "shrinkage" in place of the first four. A step that runs on
     several threads counts for its share of the elapsed time.
 
     Examples

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from epll_lab.core.arrays import Array, positive_number, real_array, whole_number
+from epll_lab.core.arrays import Array, positive_number, whole_number
 from epll_lab.core.operators import Identity, Operator
 from epll_lab.core.patch_step import PatchPrior, PatchStep
 from epll_lab.core.sampling import Grid
-from epll_lab.core.splitting import Problem, split
+from epll_lab.core.splitting import Problem, checked_schedule, split
 from epll_lab.core.timing import timed
 from epll_lab.gmm.flat_tail import checked_rho
 from epll_lab.gmm.mixture import checked_variance
@@ -56,10 +56,7 @@ class EPLL:
     def __post_init__(self) -> None:
         checked_rho(self.rho)
         whole_number(self.stride, "stride")
-        entries = real_array(self.schedule, "schedule")
-        if entries.ndim != 1 or entries.min() <= 0:
-            raise ValueError(f"schedule must be a sequence of numbers above 0, not {self.schedule}")
-        object.__setattr__(self, "schedule", tuple(entries.tolist()))
+        object.__setattr__(self, "schedule", checked_schedule(self.schedule))
         if self.lam is not None:
             positive_number(self.lam, "lam")
 
@@ -103,4 +100,11 @@ def run_epll(problem: Problem, settings: EPLL, prior: MixturePrior | PatchPrior)
         is_denoising = isinstance(operator, Identity)
         start = observed if is_denoising else operator.solve_smooth(observed, 0.2 * sigma**2 / lam)
     betas = [float(lam) * entry / sigma**2 for entry in settings.schedule]
-    return split(problem, PatchStep(prior, grid, problem.rng, problem.workers), betas, start)
+    clean = PatchStep(prior, grid, problem.rng, problem.workers)
+    return split(
+        lambda estimate, beta: clean(estimate, 1 / beta),
+        lambda cleaned, beta: operator.solve(observed, cleaned, beta * sigma**2),
+        betas,
+        start,
+        problem.callback,
+    )

@@ -1,15 +1,19 @@
 """What an operator is, and the solves that work for any of them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import aslinearoperator
 
 from epll_lab.core.arrays import Array, Shape, image_shape, real_array
-from epll_lab.core.operators.solvers import conjugate_gradients, laplacian
+from epll_lab.core.operators.gradients import gradient_adjoint, laplacian
+from epll_lab.core.operators.solvers import conjugate_gradients
+
+GradientSolver: TypeAlias = Callable[[Array, float], Array]
 
 
 def operand(values: ArrayLike, shape: Shape) -> Array:
@@ -41,6 +45,9 @@ class Operator(ABC):
     True
     """
 
+    wraps = False
+    """Whether opposite edges of the image are neighbours."""
+
     def __init__(self, shape: Shape) -> None:
         self.input_shape: Shape = image_shape(shape)
 
@@ -60,13 +67,40 @@ class Operator(ABC):
 
     def solve_smooth(self, observed: Array, weight: float) -> Array:
         """The Laplacian start: the x that minimises ‖Ax − y‖² + weight·‖∇x‖²."""
+        return self._fit_gradients(observed, weight, 0.0, self._smooth_guess(observed, weight))
+
+    def gradient_solver(self, observed: Array) -> GradientSolver:
+        """The data step of a gradient prior, with all that depends only on y worked out once.
+
+        ``solver(z, weight)`` is the x that minimises ‖Ax − y‖² + weight·‖∇x − z‖², where z holds
+        each pixel's step to the next one down, and across, as (2, height, width).
+        """
+        latest = None
+
+        def solver(steps: Array, weight: float) -> Array:
+            nonlocal latest
+            guess = self._smooth_guess(observed, weight) if latest is None else latest
+            latest = self._fit_gradients(
+                observed, weight, gradient_adjoint(steps, wrap=False), guess
+            )
+            return latest
+
+        return solver
+
+    def _smooth_guess(self, observed: Array, weight: float) -> Array:
+        """The flat image that best explains the data."""
         flat = np.ones(self.input_shape, observed.dtype)
         response = self.forward(flat)
         strength = float(np.vdot(response, response))
-        brightness = float(np.vdot(response, observed)) / strength if strength > 0 else 0.0
-        return brightness + conjugate_gradients(
+        return flat * (float(np.vdot(response, observed)) / strength if strength > 0 else 0.0)
+
+    def _fit_gradients(
+        self, observed: Array, weight: float, pull: Array | float, guess: Array
+    ) -> Array:
+        """Solve (AᵀA + weight·∇ᵀ∇)x = Aᵀy + weight·pull, starting from `guess`."""
+        return guess + conjugate_gradients(
             lambda x: self._gram(x) + weight * laplacian(x),
-            self.adjoint(observed - brightness * response),
+            self.adjoint(observed - self.forward(guess)) + weight * (pull - laplacian(guess)),
             # What A does not see shows in the residual only through `weight`.
             tolerance=float(np.clip(3e-3 * weight / self.norm**2, 1e-7, 1e-3)),
         )

@@ -7,7 +7,13 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from epll_lab.core.arrays import Array, Shape, real_array
-from epll_lab.core.operators.base import Operator, operand
+from epll_lab.core.operators.base import GradientSolver, Operator, operand
+from epll_lab.core.operators.gradients import (
+    gradient,
+    gradient_adjoint,
+    inverted,
+    periodic_laplacian_spectrum,
+)
 from epll_lab.core.operators.solvers import conjugate_gradients
 
 
@@ -44,6 +50,7 @@ class Blur(Operator):
         if boundary not in ("open", "periodic"):
             raise ValueError(f'boundary must be "open" or "periodic", not {boundary!r}')
         self.kernel, self.boundary = normalised_kernel(kernel), boundary
+        self.wraps = boundary == "periodic"
         sizes = list(zip(self.input_shape, self.kernel.shape, strict=True))
         if boundary == "periodic":
             self._grid = self.input_shape
@@ -73,7 +80,7 @@ class Blur(Operator):
 
     def solve(self, observed: Array, toward: Array, weight: float) -> Array:
         if self.boundary == "open":
-            return toward + self._deconvolve(observed - self.forward(toward), weight)
+            return toward + self._deconvolve(observed - self.forward(toward), weight)[self._scene]
         transfer = self._transfer(toward.dtype)
         spectrum = transfer.conj() * fft.rfft2(self._on_grid(observed)) + weight * fft.rfft2(toward)
         return fft.irfft2(spectrum / (np.abs(transfer) ** 2 + weight), self._grid)
@@ -81,10 +88,51 @@ class Blur(Operator):
     def solve_smooth(self, observed: Array, weight: float) -> Array:
         """As for any operator, but ∇ wraps around: for an open blur, beyond the scene's margin."""
         y = operand(observed, self.output_shape)
-        rows, columns = fft.fftfreq(self._grid[0]), fft.rfftfreq(self._grid[1])
-        roughness = 4 * np.sin(np.pi * rows[:, None]) ** 2 + 4 * np.sin(np.pi * columns) ** 2
+        roughness = periodic_laplacian_spectrum(self._grid).astype(y.dtype)
         brightness = y.mean()
-        return brightness + self._deconvolve(y - brightness, weight * roughness.astype(y.dtype))
+        return brightness + self._deconvolve(y - brightness, weight * roughness)[self._scene]
+
+    def gradient_solver(self, observed: Array) -> GradientSolver:
+        y = operand(observed, self.output_shape)
+        transfer = self._transfer(y.dtype)
+        roughness = periodic_laplacian_spectrum(self._grid).astype(y.dtype)
+        if not self.wraps:
+            return self._open_gradient_solver(y, roughness)
+        data, power = transfer.conj() * fft.rfft2(y), np.abs(transfer) ** 2
+
+        def solver(steps: Array, weight: float) -> Array:
+            spectrum = fft.rfft2(gradient_adjoint(steps, wrap=True))
+            spectrum[0, 0] = 0  # only rounding, which a large weight would magnify
+            spectrum *= weight
+            spectrum += data
+            spectrum *= 1 / (power + weight * roughness)
+            return fft.irfft2(spectrum, self._grid, overwrite_x=True)
+
+        return solver
+
+    def _open_gradient_solver(self, y: Array, roughness: Array) -> GradientSolver:
+        """The FFT has steps that leave the scene, of which nothing is assumed.
+
+        Each is asked only to stay as it was in the last solve, so its pull fades from call to call.
+        """
+        whole, freedom = np.zeros(self._grid, y.dtype), inverted(roughness)
+        height, width = self.input_shape
+
+        def solver(steps: Array, weight: float) -> Array:
+            nonlocal whole
+            wanted = gradient(whole, wrap=True)
+            wanted[0, : height - 1, :width] = steps[0, :-1]
+            wanted[1, :height, : width - 1] = steps[1, :, :-1]
+            # Start from the image whose gradients fit best, and correct it as smoothly as possible.
+            fitted = self._filter(gradient_adjoint(wanted, wrap=True), freedom)
+            residual = y - self.forward(fitted[self._scene])
+            brightness = residual.mean()
+            whole = (
+                fitted + brightness + self._deconvolve(residual - brightness, weight * roughness)
+            )
+            return whole[self._scene]
+
+        return solver
 
     @cached_property
     def norm(self) -> float:
@@ -120,13 +168,13 @@ class Blur(Operator):
         return grid
 
     def _deconvolve(self, observed: Array, penalty: Array | float) -> Array:
-        """The x that minimises ‖Ax − y‖² plus a `penalty` on each frequency's energy."""
+        """The x, on the whole grid, that minimises ‖Ax − y‖² plus a `penalty` by frequency."""
         y = self._on_grid(observed)
         transfer = self._transfer(y.dtype)
         stiffness = np.abs(transfer) ** 2 + penalty
         if self.output_shape != self._grid:
             self._complete_margin(y, penalty / stiffness)
-        return self._filter(y, transfer.conj() / stiffness)[self._scene]
+        return self._filter(y, transfer.conj() / stiffness)
 
     def _complete_margin(self, y: Array, cost: Array) -> None:
         """Fill `y` outside the frame so that an open problem becomes a periodic one.

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft, sparse
 
 from epll_lab.core.arrays import Array, Shape, whole_number
-from epll_lab.core.operators.base import Operator, operand
-from epll_lab.core.operators.solvers import laplacian_spectrum
+from epll_lab.core.operators.base import GradientSolver, Operator, operand
+from epll_lab.core.operators.gradients import gradient_adjoint, inverted, laplacian_spectrum
 
 
 def _cubic(distances: Array) -> Array:
@@ -78,14 +78,27 @@ class Downsampling(Operator):
         return toward + self.adjoint(fft.idctn(cosines, norm="ortho"))
 
     def solve_smooth(self, observed: Array, weight: float) -> Array:
-        # Likewise x = L⁻¹Aᵀ(AL⁻¹Aᵀ + wI)⁻¹y, where the Laplacian L is diagonal in cosines too.
+        return self.gradient_solver(observed)(np.zeros((2, *self.input_shape)), weight)
+
+    def gradient_solver(self, observed: Array) -> GradientSolver:
+        # The Laplacian L is diagonal in cosines too. With t = L⁻¹∇ᵀz, the image whose gradients
+        # best fit z, the same identity gives x = t + L⁻¹Aᵀ(AL⁻¹Aᵀ + wI)⁻¹(y − At).
         y = operand(observed, self.output_shape)
-        freedom = 1 / np.maximum(laplacian_spectrum(self.input_shape), 1e-12)
+        data = fft.dctn(y.astype(np.float64), norm="ortho")
+        freedom = inverted(laplacian_spectrum(self.input_shape))
         folded = _both_axes([matrix.power(2) for matrix in self._aliasing], freedom)
-        brightness = y.mean()
-        coarse = fft.dctn(y - brightness, norm="ortho") / (folded + weight)
-        fine = freedom * _both_axes([matrix.T for matrix in self._aliasing], coarse)
-        return brightness + fft.idctn(fine.astype(y.dtype), norm="ortho")
+        unfolding = [matrix.T for matrix in self._aliasing]
+
+        def solver(steps: Array, weight: float) -> Array:
+            fine = freedom * fft.dctn(gradient_adjoint(steps, wrap=False), norm="ortho")
+            # No penalty holds the mean, so it meets the data exactly.
+            unexplained = data - _both_axes(self._aliasing, fine)
+            mean, unexplained[0, 0] = unexplained[0, 0] * self.factor, 0
+            fine += freedom * _both_axes(unfolding, unexplained / (folded + weight))
+            fine[0, 0] = mean
+            return fft.idctn(fine.astype(y.dtype), norm="ortho")
+
+        return solver
 
     @cached_property
     def _spectrum(self) -> Array:

@@ -4,10 +4,12 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 
 from epll_lab.core.arrays import Array, Shape, image_shape, real_array, real_number
-from epll_lab.core.operators.base import Operator, operand
-from epll_lab.core.operators.solvers import conjugate_gradients, laplacian
+from epll_lab.core.operators.base import GradientSolver, Operator, operand
+from epll_lab.core.operators.gradients import gradient_adjoint, laplacian, laplacian_spectrum
+from epll_lab.core.operators.solvers import conjugate_gradients
 
 
 def _rough_fill(weighted: Array, weights: Array, smoothing: float) -> Array:
@@ -40,10 +42,15 @@ class _Pointwise(Operator):
         squares = np.square(self.gains, dtype=toward.dtype)
         return (self.adjoint(observed) + weight * toward) / (squares + weight)
 
-    def solve_smooth(self, observed: Array, weight: float) -> Array:
+    def _smooth_guess(self, observed: Array, weight: float) -> Array:
         target = self.adjoint(observed)
+        return _rough_fill(target, np.square(self.gains, dtype=target.dtype), weight)
+
+    def _fit_gradients(
+        self, observed: Array, weight: float, pull: Array | float, guess: Array
+    ) -> Array:
+        target = self.adjoint(observed) + weight * pull
         squares = np.square(self.gains, dtype=target.dtype)
-        guess = _rough_fill(target, squares, weight)
         # Scaled to a unit diagonal, the system weighs an error in a hole like any other.
         scale = (squares + 4 * weight) ** -0.5
 
@@ -73,6 +80,16 @@ class Identity(_Pointwise):
         estimate *= 1 / (1 + weight)
         estimate += toward
         return estimate
+
+    def gradient_solver(self, observed: Array) -> GradientSolver:
+        y = operand(observed, self.input_shape)
+        roughness = laplacian_spectrum(y.shape).astype(y.dtype)
+
+        def solver(steps: Array, weight: float) -> Array:
+            cosines = fft.dctn(y + weight * gradient_adjoint(steps, wrap=False), overwrite_x=True)
+            return fft.idctn(cosines / (1 + weight * roughness), overwrite_x=True)
+
+        return solver
 
 
 class Mask(_Pointwise):

@@ -1,4 +1,4 @@
-"""Conjugate gradients on images, and the Laplacian that makes a first estimate smooth."""
+"""Conjugate gradients on images."""
 
 import warnings
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse import linalg
 
-from epll_lab.core.arrays import Array, Shape
+from epll_lab.core.arrays import Array
 
 Map = Callable[[Array], Array]
 
@@ -42,19 +42,3 @@ def conjugate_gradients(
         message = f"conjugate gradients had not converged after {_MOST_ITERATIONS} iterations"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return size * solution.reshape(target.shape)
-
-
-def laplacian(image: Array) -> Array:
-    """∇ᵀ∇ image, where ∇ takes the differences between neighbouring pixels."""
-    result = np.zeros_like(image)
-    for source, out in ((image, result), (image.T, result.T)):
-        differences = source[1:] - source[:-1]
-        out[1:] += differences
-        out[:-1] -= differences
-    return result
-
-
-def laplacian_spectrum(shape: Shape) -> Array:
-    """The eigenvalues of `laplacian`, whose eigenvectors are the cosines of the DCT."""
-    rows, columns = (4 * np.sin(np.pi * np.arange(n) / (2 * n)) ** 2 for n in shape)
-    return rows[:, None] + columns

@@ -1,0 +1,63 @@
+"""The numba kernels of the four shrinkage rules, on flat float32 arrays.
+
+All scalars are float32 too: one float64 would halve the width of the vector code.
+"""
+
+import numpy as np
+
+from epll_lab.core.arrays import Array
+from epll_lab.core.jit import kernel
+
+_ZERO, _HALF = np.float32(0), np.float32(0.5)
+
+
+@kernel
+def sgp(values: Array, threshold: float, weight: float, gamma: float, out: Array) -> None:
+    """Eq. 8 above the threshold. It is computed for every value, so that there is no branch."""
+    for i in range(len(values)):
+        size = abs(values[i])
+        middle = _HALF * (size + gamma)
+        # Eq. 8 rearranged as |v| less a small amount, which does not cancel when γ is large.
+        root = size - weight / (middle + np.sqrt(max(middle * middle - weight, _ZERO)))
+        out[i] = np.copysign(root, values[i]) if size > threshold else _ZERO
+
+
+@kernel
+def l1(values: Array, threshold: float, out: Array) -> None:
+    for i in range(len(values)):
+        out[i] = np.copysign(max(abs(values[i]) - threshold, _ZERO), values[i])
+
+
+@kernel
+def lut(values: Array, threshold: float, ratios: Array, out: Array) -> None:
+    """Interpolate in a table of z / v, whose entries run evenly over threshold / |v| in [0, 1]."""
+    span = threshold * np.float32(len(ratios) - 2)  # the last entry only pads
+    for i in range(len(values)):
+        size = abs(values[i])
+        if size > threshold:
+            place = span / size
+            j = np.uint32(place)
+            out[i] = values[i] * (ratios[j] + (place - np.float32(j)) * (ratios[j + 1] - ratios[j]))
+        else:
+            out[i] = _ZERO
+
+
+@kernel
+def gisa(
+    values: Array, threshold: float, pull: float, exponent: float, iterations: int, out: Array
+) -> None:
+    """z ← |v| − pull·z^exponent. The powers are dear, so only the survivors are visited."""
+    survivors, count = np.empty(len(values), np.uintp), np.uintp(0)
+    for i in range(len(values)):
+        out[i] = _ZERO
+    for i in range(len(values)):  # without a branch, which edges would make unpredictable
+        survivors[count] = i
+        count += np.uintp(abs(values[i]) > threshold)
+    for k in survivors[:count]:
+        out[k] = abs(values[k])
+    # One iteration of all at a time, so that no power waits for the one before.
+    for _ in range(iterations):
+        for k in survivors[:count]:
+            out[k] = abs(values[k]) - pull * out[k] ** exponent
+    for k in survivors[:count]:
+        out[k] = np.copysign(out[k], values[k])

@@ -1,0 +1,123 @@
+"""MAP restoration with a prior on gradients, by half-quadratic splitting (Mei, Hu and Lyu)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from epll_lab.core.arrays import Array, positive_number, real_array
+from epll_lab.core.operators import Identity
+from epll_lab.core.operators.gradients import gradient
+from epll_lab.core.splitting import Problem, checked_schedule, split
+from epll_lab.core.timing import timed
+from epll_lab.gradient.shrinkage import (
+    checked_power,
+    shrink_gisa,
+    shrink_l1,
+    shrink_lut,
+    shrink_sgp,
+)
+
+Rule: TypeAlias = Callable[[Array, float], Array]
+
+_RULES = ("sgp", "l1", "lut", "gisa")
+# The paper's λ for each of its three noise variances.
+_VARIANCES, _LAMBDAS = (1e-4, 1e-3, 1e-2), (2000, 350, 60)
+# Those are for deblurring. With no blur to weaken the data term, this share of them denoised
+# held-out photographs best, from σ = 5 to 50.
+_DENOISING = 0.4
+
+
+def paper_lambda(sigma: float) -> float:
+    """λ for noise of `sigma` on [0, 1]: the paper's three values, joined by power laws.
+
+    Examples
+    --------
+    >>> [round(el.gradient.paper_lambda(variance**0.5)) for variance in (1e-4, 1e-3, 1e-2)]
+    [2000, 350, 60]
+    """
+    variance = positive_number(sigma, "sigma") ** 2
+    end = 0 if variance < _VARIANCES[1] else 2
+    slope = np.log(_LAMBDAS[end] / _LAMBDAS[1]) / np.log(_VARIANCES[end] / _VARIANCES[1])
+    return float(_LAMBDAS[1] * (variance / _VARIANCES[1]) ** slope)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GradientMethod:
+    """Minimises λ/2·‖Ax − y‖² plus a penalty on each difference between neighbours (eq. 2).
+
+    Parameters
+    ----------
+    rule : "sgp", "l1", "lut", "gisa" or function
+        The penalty, through its shrinkage. Your own is called as ``rule(values, beta)``.
+    gamma : float
+        γ, for "sgp".
+    power : float
+        The exponent, for "lut" and "gisa".
+    lam : float, optional
+        λ. By default `paper_lambda`, which all the rules share although it is too large for "l1".
+        Denoising, which the paper does not cover, takes 0.4 of it.
+    schedule : sequence of float
+        β for each iteration. The paper gives none; this is 1, times 2√2, while below 256.
+
+    Examples
+    --------
+    >>> x = el.datasets.image("camera")
+    >>> hard = el.gradient.GradientMethod(rule=lambda v, beta: v * (abs(v) > 3 / beta))
+    >>> el.psnr(x, el.denoise(el.add_noise(x, 0.1), 0.1, method=hard)) > 24
+    True
+    """
+
+    rule: str | Rule = "sgp"
+    gamma: float = 0.4
+    power: float = 0.7
+    lam: float | None = None
+    schedule: tuple[float, ...] = tuple(8 ** (n / 2) for n in range(6))
+
+    def __post_init__(self) -> None:
+        if not callable(self.rule) and self.rule not in _RULES:
+            raise ValueError(f"rule must be one of {_RULES} or a function, not {self.rule!r}")
+        positive_number(self.gamma, "gamma")
+        checked_power(self.power)
+        object.__setattr__(self, "schedule", checked_schedule(self.schedule))
+        if self.lam is not None:
+            positive_number(self.lam, "lam")
+
+    def shrink(self, values: Array, beta: float) -> Array:
+        """The z-step (eq. 6) with these settings."""
+        if callable(self.rule):
+            shrunk = real_array(self.rule(values, beta), "the rule's result")
+            if shrunk.shape != values.shape:
+                raise ValueError(
+                    f"the rule must return the shape it is given, {values.shape}, "
+                    f"not {shrunk.shape}"
+                )
+            return shrunk.astype(np.float32, copy=False)
+        if self.rule == "sgp":
+            return shrink_sgp(values, beta, self.gamma)
+        if self.rule == "l1":
+            return shrink_l1(values, beta)
+        return (shrink_lut if self.rule == "lut" else shrink_gisa)(values, beta, self.power)
+
+
+def run_gradient_method(problem: Problem, settings: GradientMethod) -> Array:
+    """Alternate the z-step and the x-step (eqs. 4 and 5).
+
+    The first estimate is blank, so the first x-step finds the smoothest image that fits the data.
+    At β = 1 the paper's rules would leave next to nothing of any other start's gradients.
+    """
+    operator = problem.operator
+    usual = paper_lambda(problem.sigma) * (_DENOISING if isinstance(operator, Identity) else 1)
+    lam = float(settings.lam or usual)
+    with timed("start"):
+        fit = operator.gradient_solver(problem.observed)
+
+    def z_step(estimate: Array, beta: float) -> Array:
+        with timed("shrinkage"):
+            return settings.shrink(gradient(estimate, wrap=operator.wraps), beta)
+
+    blank = np.zeros(operator.input_shape, np.float32)
+    return split(
+        z_step, lambda z, beta: fit(z, beta / lam), settings.schedule, blank, problem.callback
+    )
