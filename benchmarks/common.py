@@ -7,6 +7,9 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from time import perf_counter
 
+import numpy as np
+from scipy.io import loadmat
+
 from epll_lab.core.arrays import Array
 from epll_lab.core.threads import usable_cores
 from epll_lab.files.images import image_files, read_unit_image
@@ -20,6 +23,18 @@ def data_parser(description: str | None) -> argparse.ArgumentParser:
 
 def grey_images(folder: Path) -> list[Array]:
     return [read_unit_image(path, grey=True) for path in image_files(folder)]
+
+
+def levin_photographs(data: Path) -> list[tuple[Array, Array, Array]]:
+    """The sharp shot, the shaken one and the kernel, which is stored turned by 180°."""
+    files = [loadmat(path) for path in sorted((data / "levin").glob("*.mat"))]
+    if not files:
+        raise SystemExit(f"there are no .mat files in {data / 'levin'}")
+    return [(file["x"], file["y"], np.rot90(file["f"], 2)) for file in files]
+
+
+def levin_kernels(data: Path) -> list[Array]:
+    return [kernel for _, _, kernel in levin_photographs(data)[:8]]
 
 
 def hardware() -> str:

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from common import data_parser, grey_images, print_table
+from common import data_parser, grey_images, levin_kernels, print_table
 from PIL import Image
-from scipy.io import loadmat
 from skimage import restoration
 
 import epll_lab as el
@@ -50,7 +49,7 @@ def bicubic(observed: Array, reduction: el.operators.Downsampling) -> Array:
 
 
 def problems(data: Path) -> list[Problem]:
-    kernel = np.rot90(loadmat(data / "levin" / "im01_ker01.mat")["f"], 2)
+    kernel = levin_kernels(data)[0]
     ops = el.operators
     return [
         Problem("Deblurring", 0.5, lambda s: ops.Blur(kernel, s, "periodic"), "Wiener", wiener),

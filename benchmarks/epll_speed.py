@@ -16,6 +16,7 @@ import epll_lab as el
 from epll_lab.core.arrays import Array
 
 SIGMA = 25
+METHODS = ("epll", "fepll", "fepll-prime", "fast")
 PEER = "OpenCV fastNlMeansDenoising"
 STEPS = ("selection", "estimation", "extraction", "reprojection", "image estimation")
 
@@ -29,7 +30,7 @@ def peak_megabytes(noisy: Array, method: str) -> float:
 
 
 def side_by_side(noisy: Array) -> None:
-    calls = {name: partial(el.denoise, noisy, SIGMA, method=name) for name in el.METHODS}
+    calls = {name: partial(el.denoise, noisy, SIGMA, method=name) for name in METHODS}
     exact = {"epll": calls.pop("epll")}
     calls[PEER] = partial(cv2.fastNlMeansDenoising, noisy, None, SIGMA)
     seconds = median_seconds(exact, rounds=3) | median_seconds(calls, rounds=31)

@@ -8,6 +8,8 @@ from epll_lab.teaching.lessons import read_lesson
 WARM_UP = """
 import numpy as np, epll_lab as el
 el.denoise(np.eye(20), 0.1)
+for rule in ("sgp", "l1", "lut", "gisa"):
+    el.denoise(np.eye(20), 0.1, method=rule)
 mixture = el.gmm.fit_mixture(np.eye(4), 4, steps=1)
 el.gmm.build_tree(mixture)
 """

@@ -4,6 +4,7 @@ from epll_lab.teaching.exercises import (
     eigenspace,
     epll,
     flat_tail,
+    gradient_priors,
     inverse_problems,
     jittering,
     mixtures,
@@ -11,5 +12,15 @@ from epll_lab.teaching.exercises import (
     tree,
 )
 
-_LESSONS = (start_here, mixtures, epll, eigenspace, flat_tail, tree, jittering, inverse_problems)
+_LESSONS = (
+    start_here,
+    mixtures,
+    epll,
+    eigenspace,
+    flat_tail,
+    tree,
+    jittering,
+    inverse_problems,
+    gradient_priors,
+)
 EXERCISES = {name: exercise for lesson in _LESSONS for name, exercise in lesson.EXERCISES.items()}

@@ -1,0 +1,86 @@
+"""Deblurring with the four gradient priors (Mei, Hu and Lyu, Tables 2 and 3), and real shakes."""
+
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from common import data_parser, grey_images, levin_kernels, levin_photographs, print_table
+from skimage.restoration import richardson_lucy
+
+import epll_lab as el
+from epll_lab.core.arrays import Array
+from epll_lab.files.images import image_files, read_unit_image
+from epll_lab.gradient import GradientMethod, paper_lambda
+
+VARIANCES = (1e-4, 1e-3, 1e-2)
+RULES = ("l1", "lut", "gisa", "sgp")
+
+
+def mean_psnr(images: list[Array], kernel: Array, sigma: float, method: GradientMethod) -> float:
+    scores = []
+    for seed, clean in enumerate(images):
+        blur = el.operators.Blur(kernel, clean.shape, "periodic")
+        observed = el.add_noise(blur.forward(clean), sigma, seed)
+        scores.append(el.psnr(clean, el.restore(observed, blur, sigma, method=method)))
+    return float(np.mean(scores))
+
+
+def own_l1(sigma: float, divisor: float) -> GradientMethod:
+    return GradientMethod(rule="l1", lam=paper_lambda(sigma) / divisor)
+
+
+def best_l1_divisor(data: Path) -> float:
+    """Chosen on other photographs and other kernels than those that are scored."""
+    images = [read_unit_image(path, grey=True) for path in image_files(data / "bsds_train")[9::40]]
+    cases = list(product([el.blur_kernels.shake(19, seed) for seed in (0, 1)], np.sqrt(VARIANCES)))
+    return max(
+        (1, 1.5, 2, 2.5, 3, 4),
+        key=lambda divisor: sum(mean_psnr(images, k, s, own_l1(s, divisor)) for k, s in cases),
+    )
+
+
+def rows(images: list[Array], kernels: list[Array], divisor: float) -> Iterator[list[str]]:
+    for variance in VARIANCES:
+        sigma = variance**0.5
+        methods = [*(GradientMethod(rule=rule) for rule in RULES), own_l1(sigma, divisor)]
+        table = [[mean_psnr(images, kernel, sigma, m) for m in methods] for kernel in kernels]
+        for kernel, scores in zip(kernels, table, strict=True):
+            yield [f"{variance:g}", "{}×{}".format(*kernel.shape), *(f"{s:.2f}" for s in scores)]
+        yield [f"{variance:g}", "**mean**", *(f"**{s:.2f}**" for s in np.mean(table, axis=0))]
+
+
+def aligned_psnr(sharp: Array, image: Array) -> float:
+    """The sharp photograph is a separate shot, so take the best of small shifts."""
+    inner = np.s_[20:-20, 20:-20]
+    shifts = product(range(-5, 6), repeat=2)
+    return max(el.psnr(sharp[inner], np.roll(image, shift, (0, 1))[inner]) for shift in shifts)
+
+
+def real_shakes(data: Path) -> list[list[str]]:
+    methods = {
+        "Blurred": lambda y, k: y,
+        "Richardson–Lucy, 30 iterations": lambda y, k: richardson_lucy(y, k, 30),
+        **{
+            name: lambda y, k, m=name: el.deblur(y, k, 0.01, method=m) for name in (*RULES, "fepll")
+        },
+    }
+    shots = levin_photographs(data)
+    return [
+        [name, f"{np.mean([aligned_psnr(x, method(y, k)) for x, y, k in shots]):.2f}"]
+        for name, method in methods.items()
+    ]
+
+
+def main() -> None:
+    data = data_parser(__doc__).parse_args().data
+    images, divisor = grey_images(data / "classic512"), best_l1_divisor(data)
+    header = ["σ²", "Kernel", *RULES, f"l1, λ / {divisor}"]
+    gaussians = [el.blur_kernels.gaussian(size / 2, size) for size in (13, 17, 21, 25)]
+    for kernels in (gaussians, levin_kernels(data)):
+        print_table(header, rows(images, kernels, divisor))
+    print_table(["Real shakes", "PSNR (dB)"], real_shakes(data))
+
+
+if __name__ == "__main__":
+    main()
