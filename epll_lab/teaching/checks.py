@@ -11,7 +11,6 @@ import numpy as np
 from epll_lab.core.arrays import Seed
 from epll_lab.teaching.exercises import EXERCISES
 
-_TRIALS = 20
 _LOOKS = {
     "passed": ("✓ Passed", "#009E73"),
     "not attempted": ("○ Not attempted", "#8a8a8a"),
@@ -59,7 +58,7 @@ def check(
     if name not in EXERCISES:
         raise ValueError(f"no exercise is called {name!r}: keep the name that the lesson gave it")
     task, generator = EXERCISES[name], np.random.default_rng(rng)
-    for _ in range(_TRIALS):
+    for _ in range(task.trials):
         inputs = task.inputs(generator)
         try:
             with np.errstate(all="ignore"):  # NaN gets a hint of its own
@@ -70,4 +69,4 @@ def check(
             fault = _explain(error, function)
         if fault is not None:
             return Verdict(name, "wrong", fault)
-    return Verdict(name, "passed", f"It was right on {_TRIALS} random inputs.")
+    return Verdict(name, "passed", f"It was right on {task.trials} random inputs.")

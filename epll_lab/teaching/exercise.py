@@ -63,6 +63,8 @@ class Exercise:
     judge : function, optional
         Where many answers are right: given the reader's function and the inputs, it says what is
         wrong, or None. Each of `mistakes` must then draw its own hint from the judge.
+    trials : int
+        Enough that a mistake in the rarest case is sure to show.
     """
 
     inputs: Callable[[np.random.Generator], tuple[Any, ...]]
@@ -70,6 +72,7 @@ class Exercise:
     mistakes: Mapping[str, Callable[..., Any]]
     advice: str = ""
     judge: Callable[..., str | None] | None = None
+    trials: int = 20
 
     def fault(self, function: Callable[..., Any], inputs: tuple[Any, ...]) -> str | None:
         """What is wrong with the answer that `function` gives to `inputs`; None if it is right."""

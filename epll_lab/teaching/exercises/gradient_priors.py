@@ -58,6 +58,7 @@ EXERCISES = {
             ),
         },
         advice="Take the larger root, and in the first regime nothing but 0 below t₂.",
+        trials=200,
     ),
     "counting_rule": Exercise(
         inputs=lambda rng: (rng.normal(0, 0.3, (2, 8, 8)), rng.uniform(5, 50), rng.uniform(0.1, 1)),
