@@ -136,15 +136,14 @@ def bars(
     *,
     form: str = "{:.3g}",
     log: bool = False,
-    origin: float = 0.0,
     highlight: str | None = None,
 ) -> Plot:
-    """One bar for each name, from `origin`, with its value written in `form`."""
+    """One bar for each name, with its value written in `form`."""
     names, lengths = list(values), np.array(list(values.values()), float)
 
     def draw(axes: Axes) -> None:
         colours = [COLOURS[name == highlight] for name in names]
-        start = lengths.min() / 2 if log else origin
+        start = lengths.min() / 2 if log else 0
         drawn = axes.barh(
             range(len(names)), lengths - start, left=start, color=colours, height=0.65
         )

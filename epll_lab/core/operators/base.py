@@ -67,7 +67,8 @@ class Operator(ABC):
 
     def solve_smooth(self, observed: Array, weight: float) -> Array:
         """The Laplacian start: the x that minimises ‖Ax − y‖² + weight·‖∇x‖²."""
-        return self._fit_gradients(observed, weight, 0.0, self._smooth_guess(observed, weight))
+        y = operand(observed, self.output_shape)
+        return self.gradient_solver(y)(np.zeros((2, *self.input_shape), y.dtype), weight)
 
     def gradient_solver(self, observed: Array) -> GradientSolver:
         """The data step of a gradient prior, with all that depends only on y worked out once.
@@ -94,9 +95,7 @@ class Operator(ABC):
         strength = float(np.vdot(response, response))
         return flat * (float(np.vdot(response, observed)) / strength if strength > 0 else 0.0)
 
-    def _fit_gradients(
-        self, observed: Array, weight: float, pull: Array | float, guess: Array
-    ) -> Array:
+    def _fit_gradients(self, observed: Array, weight: float, pull: Array, guess: Array) -> Array:
         """Solve (AᵀA + weight·∇ᵀ∇)x = Aᵀy + weight·pull, starting from `guess`."""
         return guess + conjugate_gradients(
             lambda x: self._gram(x) + weight * laplacian(x),

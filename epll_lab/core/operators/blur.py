@@ -49,10 +49,10 @@ class Blur(Operator):
         super().__init__(shape)
         if boundary not in ("open", "periodic"):
             raise ValueError(f'boundary must be "open" or "periodic", not {boundary!r}')
-        self.kernel, self.boundary = normalised_kernel(kernel), boundary
+        self.kernel = normalised_kernel(kernel)
         self.wraps = boundary == "periodic"
         sizes = list(zip(self.input_shape, self.kernel.shape, strict=True))
-        if boundary == "periodic":
+        if self.wraps:
             self._grid = self.input_shape
             self.frame = tuple(slice(0, n) for n, _ in sizes)
         elif any(k > n for n, k in sizes):
@@ -79,18 +79,11 @@ class Blur(Operator):
         return self._filter(y, self._transfer(y.dtype).conj())[self._scene]
 
     def solve(self, observed: Array, toward: Array, weight: float) -> Array:
-        if self.boundary == "open":
+        if not self.wraps:
             return toward + self._deconvolve(observed - self.forward(toward), weight)[self._scene]
         transfer = self._transfer(toward.dtype)
         spectrum = transfer.conj() * fft.rfft2(self._on_grid(observed)) + weight * fft.rfft2(toward)
         return fft.irfft2(spectrum / (np.abs(transfer) ** 2 + weight), self._grid)
-
-    def solve_smooth(self, observed: Array, weight: float) -> Array:
-        """As for any operator, but ∇ wraps around: for an open blur, beyond the scene's margin."""
-        y = operand(observed, self.output_shape)
-        roughness = periodic_laplacian_spectrum(self._grid).astype(y.dtype)
-        brightness = y.mean()
-        return brightness + self._deconvolve(y - brightness, weight * roughness)[self._scene]
 
     def gradient_solver(self, observed: Array) -> GradientSolver:
         y = operand(observed, self.output_shape)

@@ -77,9 +77,6 @@ class Downsampling(Operator):
         cosines /= self._spectrum + weight
         return toward + self.adjoint(fft.idctn(cosines, norm="ortho"))
 
-    def solve_smooth(self, observed: Array, weight: float) -> Array:
-        return self.gradient_solver(observed)(np.zeros((2, *self.input_shape)), weight)
-
     def gradient_solver(self, observed: Array) -> GradientSolver:
         # The Laplacian L is diagonal in cosines too. With t = L⁻¹∇ᵀz, the image whose gradients
         # best fit z, the same identity gives x = t + L⁻¹Aᵀ(AL⁻¹Aᵀ + wI)⁻¹(y − At).

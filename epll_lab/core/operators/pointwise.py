@@ -46,9 +46,7 @@ class _Pointwise(Operator):
         target = self.adjoint(observed)
         return _rough_fill(target, np.square(self.gains, dtype=target.dtype), weight)
 
-    def _fit_gradients(
-        self, observed: Array, weight: float, pull: Array | float, guess: Array
-    ) -> Array:
+    def _fit_gradients(self, observed: Array, weight: float, pull: Array, guess: Array) -> Array:
         target = self.adjoint(observed) + weight * pull
         squares = np.square(self.gains, dtype=target.dtype)
         # Scaled to a unit diagonal, the system weighs an error in a hole like any other.
