@@ -10,6 +10,7 @@ from time import perf_counter
 import numpy as np
 from scipy.io import loadmat
 
+import epll_lab as el
 from epll_lab.core.arrays import Array
 from epll_lab.core.threads import usable_cores
 from epll_lab.files.images import image_files, read_unit_image
@@ -23,6 +24,25 @@ def data_parser(description: str | None) -> argparse.ArgumentParser:
 
 def grey_images(folder: Path) -> list[Array]:
     return [read_unit_image(path, grey=True) for path in image_files(folder)]
+
+
+def held_out_images(data: Path, count: int) -> list[Array]:
+    """Up to 20 photographs to choose settings on: no shipped prior was fitted to them."""
+    files = image_files(data / "bsds_train")[9::10]
+    return [read_unit_image(path, grey=True) for path in files[:: len(files) // count]]
+
+
+def classic_image(data: Path, name: str) -> Array:
+    return read_unit_image(next((data / "classic512").glob(f"{name}.*")), grey=True)
+
+
+def denoising_psnr(images: list[Array], sigma: float, denoise: Callable[..., Array]) -> float:
+    """The mean over `images` for ``denoise(noisy, sigma)``, with `sigma` given on 0–255."""
+    scores = [
+        el.psnr(clean, denoise(el.add_noise(clean, sigma / 255, seed), sigma / 255).clip(0, 1))
+        for seed, clean in enumerate(images)
+    ]
+    return float(np.mean(scores))
 
 
 def levin_photographs(data: Path) -> list[tuple[Array, Array, Array]]:

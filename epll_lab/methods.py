@@ -5,10 +5,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
-from types import MappingProxyType
+from types import MappingProxyType, UnionType
 from typing import TypeAlias
 
 from epll_lab.core.arrays import Array
+from epll_lab.core.operators import Identity, Mask, Operator
 from epll_lab.core.patch_step import PatchPrior
 from epll_lab.core.splitting import Problem
 from epll_lab.files import datasets
@@ -17,10 +18,12 @@ from epll_lab.gmm.epll import EPLL, run_epll
 from epll_lab.gmm.mixture import Mixture
 from epll_lab.gmm.prior import MixturePrior
 from epll_lab.gradient.method import GradientMethod, run_gradient_method
+from epll_lab.sparse.dictionary import Dictionary
+from epll_lab.sparse.method import SparseEPLL, run_sparse_epll
 
-Settings: TypeAlias = EPLL | GradientMethod
+Settings: TypeAlias = EPLL | GradientMethod | SparseEPLL
 Method: TypeAlias = str | Settings
-Prior: TypeAlias = MixturePrior | Mixture | PatchPrior | str | Path | None
+Prior: TypeAlias = MixturePrior | Mixture | PatchPrior | Dictionary | str | Path | None
 
 METHODS: Mapping[str, Settings] = MappingProxyType(
     {
@@ -29,12 +32,15 @@ METHODS: Mapping[str, Settings] = MappingProxyType(
         "fepll-prime": EPLL(rho=0.98, stride=6),
         "fast": EPLL(rho=0.95, tree=True, stride=5, full_rank_estimate=True),
         **{rule: GradientMethod(rule=rule) for rule in ("sgp", "l1", "lut", "gisa")},
+        # Elad and Aharon's code squares the paper's 1.15.
+        "ksvd": SparseEPLL(iterations=1, c=1.15**2),
+        "sparse-epll": SparseEPLL(),
     }
 )
 
 
 def _settings(method: Method) -> Settings:
-    if isinstance(method, EPLL | GradientMethod):
+    if isinstance(method, Settings):
         return method
     if not isinstance(method, str):
         raise TypeError(f"method must be a name or a settings object, not {method!r}")
@@ -47,30 +53,50 @@ def _settings(method: Method) -> Settings:
 _prior_of = lru_cache(2)(MixturePrior)
 
 
-def _patch_prior(prior: Prior) -> MixturePrior | PatchPrior:
+def _names(kind: type | UnionType) -> str:
+    return ", ".join(repr(name) for name, other in METHODS.items() if isinstance(other, kind))
+
+
+def _patch_prior(prior: object) -> MixturePrior | PatchPrior:
     if prior is None:
         return datasets.prior()
-    if isinstance(prior, str | os.PathLike):
-        return load_prior(prior)
     if isinstance(prior, Mixture):
         return _prior_of(prior)
     if isinstance(prior, MixturePrior | PatchPrior):
         return prior
+    if isinstance(prior, Dictionary):
+        raise ValueError(f"a dictionary is a prior only for the methods {_names(SparseEPLL)}")
     raise TypeError(
         "prior must be a trained prior, the path of one, or an object with patch_size and "
         f"denoise(patches, variance), not {type(prior).__name__}"
     )
 
 
-def solver(method: Method, prior: Prior) -> Callable[[Problem], Array]:
-    """Check the two choices, and return the function that carries them out."""
+def _dictionary(prior: object) -> Dictionary:
+    if prior is None:
+        return datasets.dictionary()
+    if isinstance(prior, Dictionary):
+        return prior
+    if isinstance(prior, Mixture | MixturePrior):
+        raise ValueError(f"a mixture is a prior only for the methods {_names(EPLL)}")
+    raise TypeError(f"prior must be a Dictionary or the path of one, not {type(prior).__name__}")
+
+
+def solver(method: Method, prior: Prior, operator: Operator) -> Callable[[Problem], Array]:
+    """Check the choices, and return the function that carries them out."""
     settings = _settings(method)
     if isinstance(settings, GradientMethod):
         if prior is not None:
-            takers = [name for name, other in METHODS.items() if isinstance(other, EPLL)]
+            takers = _names(EPLL | SparseEPLL)
             raise ValueError(f"a gradient method takes no prior; these methods do: {takers}")
         return partial(run_gradient_method, settings=settings)
-    model = _patch_prior(prior)
+    loaded = load_prior(prior) if isinstance(prior, str | os.PathLike) else prior
+    if isinstance(settings, SparseEPLL):
+        if not isinstance(operator, Identity | Mask):
+            others = _names(EPLL | GradientMethod)
+            raise ValueError(f"a sparse method can only denoise and inpaint: use one of {others}")
+        return partial(run_sparse_epll, settings=settings, dictionary=_dictionary(loaded))
+    model = _patch_prior(loaded)
     if isinstance(method, str) and settings.stride > 1:
         # The named strides are for 8×8 patches: keep the overlap in proportion for other sizes.
         settings = replace(settings, stride=max(1, settings.stride * model.patch_size // 8))

@@ -48,7 +48,7 @@ class _Run:
         keep: Array | None = None,
     ) -> Array:
         """Restore. `finish` crops each estimate, and the pixels under `keep` stay as observed."""
-        solve, workers = solver(self.method, self.prior), worker_count(self.workers)
+        solve, workers = solver(self.method, self.prior, operator), worker_count(self.workers)
         rng = np.random.default_rng(self.rng)
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be a function, not {self.callback!r}")
@@ -114,7 +114,7 @@ def denoise(
     prior : optional
         A mixture, a prior or the path of one that `epll-lab train` made; or any object with
         `patch_size` and ``denoise(patches, variance)``. By default, the shipped prior.
-        The gradient methods take none.
+        The sparse methods take a dictionary, and the gradient methods nothing.
     rng : int or Generator
         Draws the patches. One seed gives one result, for any number of workers.
     data_range : float, optional

@@ -10,6 +10,7 @@ import numpy as np, epll_lab as el
 el.denoise(np.eye(20), 0.1)
 for rule in ("sgp", "l1", "lut", "gisa"):
     el.denoise(np.eye(20), 0.1, method=rule)
+el.denoise(np.eye(20), 0.1, method="ksvd")
 mixture = el.gmm.fit_mixture(np.eye(4), 4, steps=1)
 el.gmm.build_tree(mixture)
 """

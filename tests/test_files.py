@@ -42,7 +42,7 @@ def test_a_prior_is_not_overwritten_unasked(saved, rng):
     ("changes", "cause"),
     [
         ({"format_version": 2}, "newer epll_lab"),
-        ({"kind": "dictionary"}, "holds a dictionary"),
+        ({"kind": "network"}, "holds a network"),
         ({"weights": np.array([{}] * 6)}, "allow_pickle"),
         ({"parents_1": [0, 0, 0, 1, 1, 7]}, "labels"),
         ({"depth": 5}, "parents_2"),

@@ -10,7 +10,8 @@ MAY_IMPORT = {
     "core": {"core"},
     "gmm": {"core", "gmm"},
     "gradient": {"core", "gradient"},
-    "files": {"core", "gmm", "files"},
+    "sparse": {"core", "sparse"},
+    "files": {"core", "gmm", "sparse", "files"},
 }
 
 

@@ -253,12 +253,15 @@ def test_every_method_improves_the_psnr_with_default_settings(method, photo):
     noisy = el.add_noise(photo, 0.1)
     assert el.psnr(photo, el.denoise(noisy, method=method)) > el.psnr(photo, noisy) + 5
 
-    blurred = el.add_noise(ndimage.convolve(photo, DISC), 0.01)
-    assert el.psnr(photo, el.deblur(blurred, DISC, method=method)) > el.psnr(photo, blurred) + 2
-
     missing = every_third(photo.shape)
     smeared = np.where(missing, ndimage.uniform_filter(photo, 5), photo)
     assert el.psnr(photo, el.inpaint(photo, missing, method=method)) > el.psnr(photo, smeared)
+
+
+@pytest.mark.parametrize("method", sorted(set(el.METHODS) - {"ksvd", "sparse-epll"}))
+def test_every_method_that_can_deblur_and_upscale_improves_the_psnr(method, photo):
+    blurred = el.add_noise(ndimage.convolve(photo, DISC), 0.01)
+    assert el.psnr(photo, el.deblur(blurred, DISC, method=method)) > el.psnr(photo, blurred) + 2
 
     small = el.operators.Downsampling(2, photo.shape).forward(photo)
     spline = ndimage.zoom(small, 2, mode="reflect", grid_mode=True)

@@ -64,6 +64,7 @@ def test_held_out_images_are_scored_and_not_fitted(folder):
         (["my photos", "-o", "new.npz", "--patch-size", "900"], "900×900 patch"),
         (["my photos", "-o", "new.npz", "--hold-out", "3"], "leaves none"),
         (["my photos", "-o", "new.npz", "--batch", "3"], "cannot feed"),
+        (["my photos", "-o", "new.npz", "--atoms", "9"], "goes with --kind dictionary"),
     ],
 )
 def test_a_mistake_is_named_and_nothing_is_written(arguments, cause, folder, tmp_path, capsys):
@@ -72,3 +73,16 @@ def test_a_mistake_is_named_and_nothing_is_written(arguments, cause, folder, tmp
     assert main(["train", *arguments]) == 1
     assert cause in capsys.readouterr().err
     assert {path.name: path.read_text() for path in tmp_path.glob("*.npz")} == {"taken.npz": "mine"}
+
+
+def test_a_trained_dictionary_restores_and_its_command_makes_it_again(folder, photo):
+    flags = ["--kind", "dictionary", "--atoms", "40", *QUICK[2:]]
+    assert main(["train", str(folder), "-o", "atoms.npz", *flags]) == 0
+    noisy = el.add_noise(photo, 0.1)
+    restored = el.denoise(noisy, 0.1, prior="atoms.npz", method="ksvd")
+    assert el.psnr(photo, restored) > el.psnr(photo, noisy) + 4
+
+    first = el.load_prior("atoms.npz")
+    assert (len(first), first.patch_size) == (40, 5)
+    assert main([*shlex.split(first.provenance["command"])[1:], "--force", "--workers", "1"]) == 0
+    np.testing.assert_allclose(el.load_prior("atoms.npz").atoms, first.atoms, atol=1e-6)

@@ -1,15 +1,17 @@
-"""The shipped photographs and prior. data/README.md gives the source and licence of each."""
+"""The shipped photographs and priors. data/README.md gives the source and licence of each."""
 
 from functools import cache
 from pathlib import Path
+from typing import cast
 
 from epll_lab.core.arrays import Array
 from epll_lab.files.images import image_files, read_unit_image
 from epll_lab.files.models import load_prior
 from epll_lab.files.shipped import DATA
 from epll_lab.gmm.prior import MixturePrior
+from epll_lab.sparse.dictionary import Dictionary
 
-__all__ = ["image", "image_names", "prior"]
+__all__ = ["dictionary", "image", "image_names", "prior"]
 
 
 @cache
@@ -37,4 +39,10 @@ def image(name: str, *, grey: bool = False) -> Array:
 @cache
 def prior() -> MixturePrior:
     """The default prior: 200 Gaussians on 8×8 patches of BSDS photographs, with their tree."""
-    return load_prior(DATA / "models" / "bsds-8x8-200.npz")
+    return cast(MixturePrior, load_prior(DATA / "models" / "bsds-8x8-200.npz"))
+
+
+@cache
+def dictionary() -> Dictionary:
+    """The default dictionary: 1,024 atoms for DC-free 8×8 patches of BSDS photographs."""
+    return cast(Dictionary, load_prior(DATA / "models" / "bsds-8x8-1024-atoms.npz"))

@@ -5,7 +5,7 @@ import os
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,32 +13,42 @@ from epll_lab.files.atomic import atomic_write
 from epll_lab.gmm.mixture import Mixture
 from epll_lab.gmm.prior import MixturePrior
 from epll_lab.gmm.tree import Tree
+from epll_lab.sparse.dictionary import Dictionary
 
 FORMAT_VERSION = 1
 
+Model: TypeAlias = MixturePrior | Dictionary
 
-def save_prior(
-    path: str | os.PathLike[str], prior: MixturePrior | Mixture, *, overwrite: bool = False
-) -> None:
-    """Write a prior, with its tree and provenance, to exactly `path`."""
-    if isinstance(prior, Mixture):
-        prior = MixturePrior(prior)
-    if not isinstance(prior, MixturePrior):
-        raise TypeError(f"prior must be a MixturePrior or a Mixture, not {type(prior).__name__}")
-    arrays: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
+
+def _entries(prior: Model) -> dict[str, Any]:
+    if isinstance(prior, Dictionary):
+        return {"kind": "dictionary", "atoms": prior.atoms}
+    return {
         "kind": "mixture",
-        "provenance": json.dumps(prior.provenance),
         "weights": prior.mixture.weights,
         "covariances": prior.mixture.covariances.astype(np.float32),
         "depth": len(prior.tree.parents),
         **{f"parents_{d}": labels for d, labels in enumerate(prior.tree.parents)},
     }
+
+
+def save_prior(
+    path: str | os.PathLike[str], prior: Model | Mixture, *, overwrite: bool = False
+) -> None:
+    """Write a mixture with its tree, or a dictionary, and its provenance to exactly `path`."""
+    if isinstance(prior, Mixture):
+        prior = MixturePrior(prior)
+    if not isinstance(prior, Model):
+        raise TypeError(
+            f"prior must be a MixturePrior, a Mixture or a Dictionary, not {type(prior).__name__}"
+        )
+    arrays = _entries(prior)
+    arrays.update(format_version=FORMAT_VERSION, provenance=json.dumps(prior.provenance))
     with atomic_write(Path(path), overwrite=overwrite) as file:
         np.savez_compressed(file, **arrays)
 
 
-def load_prior(path: str | os.PathLike[str]) -> MixturePrior:
+def load_prior(path: str | os.PathLike[str]) -> Model:
     """Read a prior that `save_prior` or `epll-lab train` wrote."""
     with Path(path).open("rb") as file:
         if not zipfile.is_zipfile(file):
@@ -51,11 +61,14 @@ def load_prior(path: str | os.PathLike[str]) -> MixturePrior:
             raise ValueError(f"{path} cannot be read as a prior: {error.args[0]}") from error
 
 
-def _from_archive(archive: Any) -> MixturePrior:
+def _from_archive(archive: Any) -> Model:
     if (version := int(archive["format_version"])) > FORMAT_VERSION:
         raise ValueError(f"its format is version {version}, which needs a newer epll_lab")
-    if (kind := str(archive["kind"])) != "mixture":
-        raise ValueError(f"it holds a {kind}, not a mixture")
+    kind, provenance = str(archive["kind"]), json.loads(str(archive["provenance"]))
+    if kind == "dictionary":
+        return Dictionary(archive["atoms"], provenance)
+    if kind != "mixture":
+        raise ValueError(f"it holds a {kind}, which this epll_lab does not know")
     mixture = Mixture(archive["weights"], archive["covariances"])
     tree = Tree(mixture, [archive[f"parents_{d}"] for d in range(int(archive["depth"]))])
-    return MixturePrior(mixture, tree, json.loads(str(archive["provenance"])))
+    return MixturePrior(mixture, tree, provenance)

@@ -1,0 +1,83 @@
+"""`epll-lab train`."""
+
+import argparse
+import shlex
+from pathlib import Path
+from typing import Any
+
+from epll_lab.cli.arguments import at_least
+from epll_lab.training.recipes import RECIPES, Recipe, flag
+
+_EXAMPLES = """examples:
+  epll-lab train photographs -o mixture.npz --components 50
+  epll-lab train photographs -o atoms.npz --kind dictionary --atoms 256"""
+
+_COUNT = {"type": at_least(1), "metavar": "N"}
+_LEVELS = {"type": float, "metavar": "LEVELS"}
+_FIELDS: dict[str, tuple[dict[str, Any], str]] = {
+    "patch_size": (_COUNT | {"type": at_least(2)}, "side of a patch, in pixels"),
+    "components": (_COUNT, "Gaussians in the mixture"),
+    "atoms": (_COUNT, "atoms in the dictionary"),
+    "steps": (_COUNT, "steps of the fit"),
+    "batch": (_COUNT, "fresh patches in each step"),
+    "floor": (_LEVELS, "the faintest detail to learn, as a deviation on the 0–255 scale"),
+    "error": (_LEVELS, "code each patch to within this deviation, on the 0–255 scale"),
+    "sparsity": (_COUNT, "the most atoms for one patch"),
+    "augment": ({"action": "store_true"}, "turn and mirror patches at random"),
+    "hold_out": (_COUNT | {"type": at_least(0)}, "images, evenly spaced, to score on and not fit"),
+    "seed": (_COUNT | {"type": at_least(0)}, "the same seed and images give the same prior"),
+}
+
+
+def _defaults(field: str) -> str:
+    values = {kind: getattr(r, field) for kind, r in RECIPES.items() if hasattr(r, field)}
+    if len(values) == len(RECIPES) and len(set(values.values())) == 1:
+        return f"default {values['mixture']}".replace("False", "off")
+    return ", ".join(kind + f": {value}" * (value is not False) for kind, value in values.items())
+
+
+def _recipe(options: argparse.Namespace) -> Recipe:
+    given = {name: value for name in _FIELDS if (value := getattr(options, name)) is not None}
+    for name in given:
+        if not hasattr(RECIPES[options.kind], name):
+            takers = " or ".join(kind for kind, other in RECIPES.items() if hasattr(other, name))
+            raise ValueError(f"{flag(name)} goes with --kind {takers}, not {options.kind}")
+    return RECIPES[options.kind](**given)
+
+
+def _train(options: argparse.Namespace) -> None:
+    from epll_lab.files.atomic import check_destination
+    from epll_lab.files.models import save_prior
+    from epll_lab.training.trainers import train_prior
+
+    recipe = _recipe(options)
+    if options.output.is_file() and not options.force:
+        raise FileExistsError(f"{options.output} already exists: pass --force to replace it")
+    check_destination(options.output, overwrite=options.force)
+    prior = train_prior(options.folder, recipe, workers=options.workers)
+    # Names without their folders, since a model may be passed on to others.
+    names = [options.folder.resolve().name, "-o", options.output.name]
+    prior.provenance["command"] = shlex.join(["epll-lab", "train", *names, *recipe.as_flags()])
+    save_prior(options.output, prior, overwrite=options.force)
+    print(f"wrote {options.output}: pass its path as prior=, or open it with load_prior")
+
+
+def add_command(commands: Any) -> None:
+    summary = "make a prior from your own images"
+    train = commands.add_parser(
+        "train",
+        help=summary,
+        description=summary,
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    train.add_argument("folder", type=Path, metavar="FOLDER", help="clean images, at any depth")
+    train.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL")
+    train.add_argument("--kind", choices=RECIPES, default="mixture", help="default %(default)s")
+    for field, (form, meaning) in _FIELDS.items():
+        train.add_argument(
+            flag(field), **form, default=None, help=f"{meaning} ({_defaults(field)})"
+        )
+    train.add_argument("--workers", **_COUNT, help="threads (default all)")
+    train.add_argument("--force", action="store_true", help="replace MODEL if it exists")
+    train.set_defaults(run=_train)

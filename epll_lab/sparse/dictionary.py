@@ -1,0 +1,80 @@
+"""Dictionaries: atoms of unit length, one to a row."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epll_lab.core.arrays import Array, kernel_ready, real_array, whole_number
+from epll_lab.core.simd import pack_columns
+
+
+def checked_rows(rows: ArrayLike, name: str) -> Array:
+    """Return patches or atoms as a 2-D array, or say why they are not one to a row."""
+    array = real_array(rows, name)
+    if array.ndim != 2:
+        raise ValueError(f"{name} must have the shape (count, pixels), not {array.shape}")
+    return array
+
+
+def unit_rows(rows: Array) -> tuple[Array, Array]:
+    """Each row over its length, and that length. A row of zeros stays one, and counts as 1 long."""
+    lengths = np.linalg.norm(rows.astype(np.float64), axis=1)
+    lengths[lengths == 0] = 1
+    return kernel_ready(rows / lengths[:, None]), lengths
+
+
+class Dictionary:
+    """Atoms from which to build patches, and a record of their origin.
+
+    Attributes
+    ----------
+    atoms : (count, pixels) array
+        Scaled to unit length, and read-only. The papers' D is its transpose.
+    """
+
+    def __init__(self, atoms: ArrayLike, provenance: Mapping[str, Any] | None = None) -> None:
+        self.atoms, _ = unit_rows(checked_rows(atoms, "atoms"))
+        self.atoms.flags.writeable = False
+        self.provenance = dict(provenance or {})
+
+    def __len__(self) -> int:
+        return len(self.atoms)
+
+    def __repr__(self) -> str:
+        return f"<Dictionary of {len(self)} atoms of {self.atoms.shape[1]} pixels>"
+
+    @property
+    def patch_size(self) -> int:
+        """The side of the square patches that the atoms stand for."""
+        if (size := math.isqrt(self.atoms.shape[1])) ** 2 != self.atoms.shape[1]:
+            raise ValueError(f"atoms of {self.atoms.shape[1]} pixels do not make square patches")
+        return size
+
+    @cached_property
+    def _tables(self) -> tuple[Array, ...]:
+        """For `kernels.pursue`: the atoms as columns; the same squared, and packed; their Gram."""
+        pixels = self.atoms.T.copy()
+        return pixels, pixels**2, pack_columns(pixels[None]), self.atoms @ pixels
+
+
+def overcomplete_dct(patch_size: int = 8, frequencies: int = 16) -> Dictionary:
+    """Products of two cosines, `frequencies` of them each way (Elad and Aharon 2006).
+
+    The first atom is constant, and all the others have a mean of zero.
+
+    Examples
+    --------
+    >>> el.sparse.overcomplete_dct()
+    <Dictionary of 256 atoms of 64 pixels>
+    """
+    size, count = (
+        whole_number(patch_size, "patch_size", 2),
+        whole_number(frequencies, "frequencies"),
+    )
+    waves = np.cos(np.pi * np.outer(np.arange(count), np.arange(size)) / count)
+    waves[1:] -= waves[1:].mean(axis=1, keepdims=True)
+    return Dictionary(np.kron(waves, waves))

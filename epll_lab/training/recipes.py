@@ -1,0 +1,49 @@
+"""All that decides a trained prior, apart from the images. Each field is a flag of `train`."""
+
+from dataclasses import asdict, dataclass
+from typing import ClassVar
+
+
+@dataclass(frozen=True)
+class Recipe:
+    kind: ClassVar[str]
+
+    patch_size: int = 8
+    hold_out: int = 0
+    seed: int = 0
+
+    def as_flags(self) -> list[str]:
+        words = ["--kind", self.kind]
+        for name, value in asdict(self).items():
+            words += [flag(name)] * value if isinstance(value, bool) else [flag(name), str(value)]
+        return words
+
+
+@dataclass(frozen=True)
+class MixtureRecipe(Recipe):
+    kind = "mixture"
+
+    components: int = 200
+    steps: int = 60
+    batch: int = 100_000
+    floor: float = 1.0
+    augment: bool = False
+
+
+@dataclass(frozen=True)
+class DictionaryRecipe(Recipe):
+    kind = "dictionary"
+
+    atoms: int = 1024
+    steps: int = 60
+    batch: int = 100_000
+    error: float = 10.0
+    sparsity: int = 12
+    augment: bool = False
+
+
+RECIPES = {recipe.kind: recipe for recipe in (MixtureRecipe, DictionaryRecipe)}
+
+
+def flag(field: str) -> str:
+    return "--" + field.replace("_", "-")
