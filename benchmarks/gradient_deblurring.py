@@ -5,12 +5,18 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from common import data_parser, grey_images, levin_kernels, levin_photographs, print_table
+from common import (
+    data_parser,
+    grey_images,
+    held_out_images,
+    levin_kernels,
+    levin_photographs,
+    print_table,
+)
 from skimage.restoration import richardson_lucy
 
 import epll_lab as el
 from epll_lab.core.arrays import Array
-from epll_lab.files.images import image_files, read_unit_image
 from epll_lab.gradient import GradientMethod, paper_lambda
 
 VARIANCES = (1e-4, 1e-3, 1e-2)
@@ -32,7 +38,7 @@ def own_l1(sigma: float, divisor: float) -> GradientMethod:
 
 def best_l1_divisor(data: Path) -> float:
     """Chosen on other photographs and other kernels than those that are scored."""
-    images = [read_unit_image(path, grey=True) for path in image_files(data / "bsds_train")[9::40]]
+    images = held_out_images(data, 5)
     cases = list(product([el.blur_kernels.shake(19, seed) for seed in (0, 1)], np.sqrt(VARIANCES)))
     return max(
         (1, 1.5, 2, 2.5, 3, 4),

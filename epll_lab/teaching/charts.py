@@ -42,9 +42,11 @@ def _finish(axes: Axes, xlabel: str, ylabel: str, log: str = "") -> None:
         axes.legend()
 
 
-def _guides(axes: Axes, line: Callable[..., object], levels: Mapping[str, float] | None) -> None:
-    for (name, level), dash in zip((levels or {}).items(), cycle((":", "--", "-."))):
-        line(level, color="black", linestyle=dash, linewidth=1.1, label=plain(name))
+def _guides(axes: Axes, at_x: Mapping[str, float], at_y: Mapping[str, float]) -> None:
+    dashes = cycle((":", "--", "-."))
+    for line, levels in ((axes.axvline, at_x), (axes.axhline, at_y)):
+        for name, level in levels.items():
+            line(level, color="black", linestyle=next(dashes), linewidth=1.1, label=plain(name))
 
 
 def curves(
@@ -71,8 +73,7 @@ def curves(
             dots = marker if len(y) <= 20 or not joined else ""
             axes.plot(xs[: len(y)], y, dash * joined + dots, label=plain(name))
         axes.update_datalim([(xs.min(), 1), (xs.max(), 1)], updatey=False)
-        _guides(axes, axes.axvline, at_x)
-        _guides(axes, axes.axhline, at_y)
+        _guides(axes, at_x or {}, at_y or {})
         if xs.dtype.kind in "iu":
             axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1))
         if ylim:

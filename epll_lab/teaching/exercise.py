@@ -80,8 +80,10 @@ class Exercise:
             return self.judge(function, *inputs)
         given = _copies(inputs)
         answer = function(*given)
-        pairs = zip(inputs, given, strict=True)
-        if any(isinstance(old, np.ndarray) and not np.array_equal(old, new) for old, new in pairs):
+        pairs = [
+            pair for pair in zip(inputs, given, strict=True) if isinstance(pair[0], np.ndarray)
+        ]
+        if not all(np.array_equal(old, new, equal_nan=True) for old, new in pairs):
             return "It changed an array that it was given. Work on a copy, or make a new array."
         if answer is None:
             return "It returned nothing: is a return statement missing?"

@@ -8,6 +8,8 @@ from epll_lab.teaching.exercises import (
     inverse_problems,
     jittering,
     mixtures,
+    sparse_coding,
+    sparse_thresholds,
     start_here,
     tree,
 )
@@ -22,5 +24,7 @@ _LESSONS = (
     jittering,
     inverse_problems,
     gradient_priors,
+    sparse_coding,
+    sparse_thresholds,
 )
 EXERCISES = {name: exercise for lesson in _LESSONS for name, exercise in lesson.EXERCISES.items()}
