@@ -57,7 +57,7 @@ def main() -> None:
     print_table(
         ["Lesson", "Panel", "Shows", "Median update", "Slowest"],
         (
-            [name[:2], f"`{panel['name']}`", panel["kind"]]
+            [name.partition("-")[0], f"`{panel['name']}`", panel["kind"]]
             + [
                 f"{1000 * summary(panel['seconds']):,.0f} ms"
                 for summary in (statistics.median, max)

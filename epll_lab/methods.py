@@ -18,6 +18,7 @@ from epll_lab.gmm.epll import EPLL, run_epll
 from epll_lab.gmm.mixture import Mixture
 from epll_lab.gmm.prior import MixturePrior
 from epll_lab.gradient.method import GradientMethod, run_gradient_method
+from epll_lab.snis.bank import PatchBank
 from epll_lab.sparse.dictionary import Dictionary
 from epll_lab.sparse.method import SparseEPLL, run_sparse_epll
 
@@ -33,7 +34,7 @@ METHODS: Mapping[str, Settings] = MappingProxyType(
         "fast": EPLL(rho=0.95, tree=True, stride=5, full_rank_estimate=True),
         **{rule: GradientMethod(rule=rule) for rule in ("sgp", "l1", "lut", "gisa")},
         # Elad and Aharon's code squares the paper's 1.15.
-        "ksvd": SparseEPLL(iterations=1, c=1.15**2),
+        "ksvd": SparseEPLL(iterations=1, c=1.15**2, lam=None),
         "sparse-epll": SparseEPLL(),
     }
 )
@@ -91,6 +92,8 @@ def solver(method: Method, prior: Prior, operator: Operator) -> Callable[[Proble
             raise ValueError(f"a gradient method takes no prior; these methods do: {takers}")
         return partial(run_gradient_method, settings=settings)
     loaded = load_prior(prior) if isinstance(prior, str | os.PathLike) else prior
+    if isinstance(loaded, PatchBank):
+        raise ValueError("a patch bank is not a prior for these tasks: pass it to snis.restore")
     if isinstance(settings, SparseEPLL):
         if not isinstance(operator, Identity | Mask):
             others = _names(EPLL | GradientMethod)

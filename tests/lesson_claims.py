@@ -116,4 +116,28 @@ CLAIMS = {
         " < 0.7 * np.diff(early[common].reshape(-1, 8, 8), 2).std()",
         "el.psnr(x, filled['sparse-epll']) > el.psnr(x, filled['ksvd']) + 0.2",
     ],
+    "11a": [
+        "el.psnr(page, pictures['Examples']) > el.psnr(page, pictures['A mixture']) + 6",
+        "peak < 0.2 and prior(mu) < 0.01",
+        "squared['MMSE'] < squared['MAP'] and near['MMSE'] < near['MAP']",
+        "(n := snis(0.12, 0.08, 100, np.random.default_rng(0)))[2] < mu - 0.25",
+        "effective_size(np.log(n[1])) > 90",
+        "np.abs(snis(0.5, 2.0, (300, 100), np.random.default_rng(0))[2] - mu).mean() < 0.15",
+        "1.9 < parts['standard deviation'][4] / parts['standard deviation'][6] < 2.7",
+        "3.5 < parts['bias'][4] / parts['bias'][6] < 7",
+        "gap < 0.5 and effective_sizes[0] > 100 and effective_sizes[4] < 1.2",
+        "ink_errors.argmin() == 1",
+    ],
+    "11b": [
+        "el.psnr(page, opening['snis']) > el.psnr(page, opening['uniform']) + 6",
+        "(el.snis.estimate(Y, gaussian, banks['text']).evaluations == 5000).all()",
+        "np.median(np.sort(library.alphas)[:, -2:].sum(axis=1)) > 0.95",
+        "abs(el.psnr(X_clean, by_hand) - el.psnr(X_clean, library.patches)) < 1.2",
+        "(s := list(scores.values()))[1] < s[0] + 0.2 and (np.diff(s[1:]) > 2).all()",
+        "el.psnr(numerals, dim['From half the pixels']) > el.psnr(numerals, photons / 2) + 6",
+        "all(np.diff([np.diff([float(p.scores[:5]) for p in workbench.function(n, k, level, 2500)"
+        ".pictures[1:]])[0] for level in (1, 5)]) < 0"
+        " for n in images for k in ('Gaussian', 'Poisson', 'missing pixels'))",
+        "el.psnr(face, wrong['A bank of text']) < el.psnr(face, noisy_face)",
+    ],
 }

@@ -11,7 +11,8 @@ MAY_IMPORT = {
     "gmm": {"core", "gmm"},
     "gradient": {"core", "gradient"},
     "sparse": {"core", "sparse"},
-    "files": {"core", "gmm", "sparse", "files"},
+    "snis": {"core", "snis"},
+    "files": {"core", "gmm", "snis", "sparse", "files"},
 }
 
 

@@ -46,7 +46,7 @@ def assert_no_warning(notebook):
 
 @each_lesson
 def test_the_teachers_copy_passes_its_checks_and_bears_out_its_prose(source, tmp_path):
-    claims = [f"assert {claim}" for claim in CLAIMS[source.stem[:2]]]
+    claims = [f"assert {claim}" for claim in CLAIMS[source.stem.partition("-")[0]]]
     notebook = execute(source, tmp_path, solutions=True, extra=claims)
     assert verdicts(notebook) == ["✓ Passed"] * len(exercise_cells(source))
     assert_no_warning(notebook)

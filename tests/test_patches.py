@@ -87,7 +87,7 @@ def test_the_stream_offers_each_patch_of_an_image_once(rng):
 
 def test_the_stream_keeps_a_bounded_sample_of_all_its_images():
     ramps = (np.tile(slope * np.arange(60.0), (60, 1)) for slope in range(1, 401))
-    stream = PatchStream(ramps, 4, max_pixels=50 * 123**2)
+    stream = PatchStream(ramps, 4, max_pixels=50 * 60**2)
     patches = stream.draw(5000)
     slopes = np.unique(np.rint(patches[:, 1] - patches[:, 0]))
     assert len(slopes) == 50

@@ -14,7 +14,7 @@ SMALL = el.sparse.overcomplete_dct(4, 6)
 each_method = pytest.mark.parametrize("method", ["ksvd", "sparse-epll"])
 
 
-def plain_iteration(x, y, seen, known, atoms, threshold, lam):
+def plain_iteration(x, y, seen, known, atoms, threshold, lam, dense=8):
     """Eqs. 5, 8, 12 and 13, one patch at a time. Returns x, R and the map that δ comes from."""
     sums = np.array([lam * known * y, *[lam * known * threshold] * 2])
     weights = lam * known
@@ -28,8 +28,11 @@ def plain_iteration(x, y, seen, known, atoms, threshold, lam):
             code = (
                 orthogonal_mp(atoms[:, here].T / lengths, z, tol=here.sum() * threshold) / lengths
             )
-        sums[0][box] += (mean + code @ atoms).reshape(4, 4)
-        sums[1][box] += (np.count_nonzero(code) + 1) * threshold / here.sum()
+        fit, size = code @ atoms, np.count_nonzero(code) + 1
+        if size > dense and seen.all():
+            fit, size = z, 16
+        sums[0][box] += (mean + fit).reshape(4, 4)
+        sums[1][box] += size * threshold / here.sum()
         sums[2][box] += threshold - np.sum((z - code @ atoms[:, here]) ** 2) / (here.sum() - 1)
         weights[box] += 1
     return sums / weights
@@ -50,8 +53,7 @@ def test_two_iterations_equal_the_plain_version(share_missing, photo, rng):
     np.testing.assert_allclose(first.estimate, x, atol=1e-5)
     np.testing.assert_allclose(first.noise_map, remaining, rtol=1e-4)
     assert second.threshold == pytest.approx(max(mode(kept), mode(remaining)), rel=1e-3)
-    assert second.support_sizes.max() < 9  # so that the cap on atoms plays no part
-    x, remaining, _ = plain_iteration(x, y, known | True, known, atoms, second.threshold, 1.5)
+    x, remaining, _ = plain_iteration(x, y, known | True, known, atoms, second.threshold, 1.5, 4)
     np.testing.assert_allclose(second.estimate, x, atol=1e-5)
     np.testing.assert_allclose(second.noise_map, remaining, rtol=1e-3)
 

@@ -86,3 +86,12 @@ def test_a_trained_dictionary_restores_and_its_command_makes_it_again(folder, ph
     assert (len(first), first.patch_size) == (40, 5)
     assert main([*shlex.split(first.provenance["command"])[1:], "--force", "--workers", "1"]) == 0
     np.testing.assert_allclose(el.load_prior("atoms.npz").atoms, first.atoms, atol=1e-6)
+
+
+def test_a_trained_bank_restores(folder, photo):
+    flags = ["--kind", "bank", "--patch-size", "5", "--patches", "30000", "--clusters", "12"]
+    assert main(["train", str(folder), "-o", "bank.npz", "--clustering", "cem", *flags]) == 0
+    bank, noisy = el.load_prior("bank.npz"), el.add_noise(photo, 0.15)
+    assert (len(bank), len(bank.sizes), bank.provenance["clustering"]) == (30000, 12, "cem")
+    restored = el.snis.restore(noisy, el.snis.Gaussian(0.15), bank)
+    assert el.psnr(photo, restored) > el.psnr(photo, noisy) + 4

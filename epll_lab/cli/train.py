@@ -10,7 +10,8 @@ from epll_lab.training.recipes import RECIPES, Recipe, flag
 
 _EXAMPLES = """examples:
   epll-lab train photographs -o mixture.npz --components 50
-  epll-lab train photographs -o atoms.npz --kind dictionary --atoms 256"""
+  epll-lab train photographs -o atoms.npz --kind dictionary --atoms 256
+  epll-lab train pages -o bank.npz --kind bank"""
 
 _COUNT = {"type": at_least(1), "metavar": "N"}
 _LEVELS = {"type": float, "metavar": "LEVELS"}
@@ -23,8 +24,14 @@ _FIELDS: dict[str, tuple[dict[str, Any], str]] = {
     "floor": (_LEVELS, "the faintest detail to learn, as a deviation on the 0–255 scale"),
     "error": (_LEVELS, "code each patch to within this deviation, on the 0–255 scale"),
     "sparsity": (_COUNT, "the most atoms for one patch"),
+    "patches": (_COUNT, "the most patches to keep"),
+    "clusters": (_COUNT | {"type": at_least(0)}, "the most clusters, or 0 to suit the bank"),
+    "clustering": ({"choices": ("k-means", "cem")}, "cem is classification EM"),
     "augment": ({"action": "store_true"}, "turn and mirror patches at random"),
-    "hold_out": (_COUNT | {"type": at_least(0)}, "images, evenly spaced, to score on and not fit"),
+    "hold_out": (
+        _COUNT | {"type": at_least(0)},
+        "images, evenly spaced, to leave out, and to score a fit on",
+    ),
     "seed": (_COUNT | {"type": at_least(0)}, "the same seed and images give the same prior"),
 }
 
@@ -59,7 +66,7 @@ def _train(options: argparse.Namespace) -> None:
     names = [options.folder.resolve().name, "-o", options.output.name]
     prior.provenance["command"] = shlex.join(["epll-lab", "train", *names, *recipe.as_flags()])
     save_prior(options.output, prior, overwrite=options.force)
-    print(f"wrote {options.output}: pass its path as prior=, or open it with load_prior")
+    print(f"wrote {options.output}: open it with epll_lab.load_prior")
 
 
 def add_command(commands: Any) -> None:

@@ -8,14 +8,19 @@ import numba
 from numba.core import event
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile `function` at its first call, as a serial kernel that threads can share."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options.update(nogil=True, error_model="numpy")
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
         # Neither the install nor the home folder can hold a cache.
         return numba.njit(**options)(function)
+
+
+def reordering_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that may add in any order, so that its sums are vectorised. Infinities stay safe."""
+    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
 
 
 class _CompileNotice(event.Listener):

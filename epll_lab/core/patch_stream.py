@@ -1,5 +1,6 @@
 """Random training patches from any number of images, in bounded memory."""
 
+import heapq
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -18,11 +19,24 @@ def _tiles(image: Array, patch_size: int) -> Iterator[Array]:
             yield image[top : top + side, left : left + side]
 
 
+def sample_tiles(images: Iterable[Array], patch_size: int, max_pixels: int) -> list[Array]:
+    """The tiles of `images`; past `max_pixels`, those that drew the highest lots."""
+    lots, pixels = np.random.default_rng(0), 0
+    kept: list[tuple[float, int, Array]] = []
+    for number, tile in enumerate(tile for image in images for tile in _tiles(image, patch_size)):
+        heapq.heappush(kept, (lots.random(), number, tile.copy()))
+        pixels += tile.size
+        while pixels > max_pixels and len(kept) > 1:
+            pixels -= heapq.heappop(kept)[2].size
+    if not kept:
+        raise ValueError(f"no image is as large as one {patch_size}×{patch_size} patch")
+    return [tile for _, _, tile in sorted(kept, key=lambda entry: entry[1])]
+
+
 class PatchStream:
     """Reads grey images once, one at a time, and then deals out random DC-free patches.
 
-    Images are cut into tiles. Past `max_pixels`, a uniform sample of the tiles stands for them
-    all (reservoir sampling). With `augment`, each patch is also turned and mirrored at random.
+    At most `max_pixels` are kept. With `augment`, each patch is also turned and mirrored at random.
     """
 
     def __init__(
@@ -37,16 +51,7 @@ class PatchStream:
         self.patch_size = whole_number(patch_size, "patch_size", least=2)
         self.augment = augment
         self._rng = np.random.default_rng(rng)
-        capacity = max(1, max_pixels // (_TILE_POSITIONS + self.patch_size - 1) ** 2)
-        kept: list[Array] = []
-        tiles = (tile for image in images for tile in _tiles(image, self.patch_size))
-        for seen, tile in enumerate(tiles):
-            if seen < capacity:
-                kept.append(tile.astype(np.float32))
-            elif (slot := self._rng.integers(seen + 1)) < capacity:
-                kept[slot] = tile.astype(np.float32)
-        if not kept:
-            raise ValueError(f"no image is as large as one {patch_size}×{patch_size} patch")
+        kept = sample_tiles(images, self.patch_size, max_pixels)
         self._windows = [sliding_window_view(tile, (self.patch_size,) * 2) for tile in kept]
         self._positions = np.array([w.shape[0] * w.shape[1] for w in self._windows])
 
@@ -63,7 +68,7 @@ class PatchStream:
             for windows, n in zip(self._windows, shares, strict=True)
             if n
         ]
-        squares = np.concatenate(parts)[rng.permutation(count)]
+        squares = np.concatenate(parts, dtype=np.float32)[rng.permutation(count)]
         if self.augment:
             for symmetry in range(1, 8):
                 turned = np.rot90(squares[symmetry::8], symmetry, axes=(1, 2))

@@ -66,7 +66,7 @@ class Units:
                 "in [0, 1]: pass data_range, the value of white (data_range=255 for 0–255)"
             )
 
-    def warn_if_implausible(self, sigma: float) -> None:
+    def warn_if_implausible(self, sigma: float, stacklevel: int = 4) -> None:
         """Warn the caller of a task if `sigma` looks to be in the other customary unit."""
         too_small = self.dtype.kind != "f" and 0 < sigma < 0.5
         if too_small or sigma > self.white:
@@ -74,7 +74,7 @@ class Units:
             warnings.warn(
                 f"sigma is in the units of the image, here 0–{self.white:g} ({self.dtype}), "
                 f"and {sigma:g} is implausible in them: did you mean sigma={advice}?",
-                stacklevel=4,
+                stacklevel=stacklevel,
             )
 
     def to_unit(self, array: Array) -> Array:

@@ -1,8 +1,10 @@
-"""The shipped photographs and priors. data/README.md gives the source and licence of each."""
+"""The shipped images and priors. data/README.md gives the source and licence of each."""
 
 from functools import cache
 from pathlib import Path
 from typing import cast
+
+import numpy as np
 
 from epll_lab.core.arrays import Array
 from epll_lab.files.images import image_files, read_unit_image
@@ -11,7 +13,7 @@ from epll_lab.files.shipped import DATA
 from epll_lab.gmm.prior import MixturePrior
 from epll_lab.sparse.dictionary import Dictionary
 
-__all__ = ["dictionary", "image", "image_names", "prior"]
+__all__ = ["dictionary", "digits", "image", "image_names", "prior", "text"]
 
 
 @cache
@@ -34,6 +36,23 @@ def image(name: str, *, grey: bool = False) -> Array:
     if name not in _photographs():
         raise ValueError(f"name must be one of {', '.join(image_names())}, not {name!r}")
     return _decoded(name, grey).copy()
+
+
+def _class_images(name: str, part: str) -> Array:
+    if part not in ("train", "test"):
+        raise ValueError(f"part must be 'train' or 'test', not {part!r}")
+    with np.load(DATA / "classes" / f"{name}.npz") as archive:
+        return archive[part] / np.float32(255)
+
+
+def digits(part: str) -> Array:
+    """MNIST digits, (n, 28, 28) in [0, 1]: 4,500 to "train" or 500 to "test". Digit i is i % 10."""
+    return _class_images("digits", part)
+
+
+def text(part: str) -> Array:
+    """Pages in one font, (n, 128, 128) in [0, 1]: 64 to "train", or 10 of other words to "test"."""
+    return _class_images("text", part)
 
 
 @cache

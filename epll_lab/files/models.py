@@ -13,16 +13,19 @@ from epll_lab.files.atomic import atomic_write
 from epll_lab.gmm.mixture import Mixture
 from epll_lab.gmm.prior import MixturePrior
 from epll_lab.gmm.tree import Tree
+from epll_lab.snis.bank import PatchBank
 from epll_lab.sparse.dictionary import Dictionary
 
 FORMAT_VERSION = 1
 
-Model: TypeAlias = MixturePrior | Dictionary
+Model: TypeAlias = MixturePrior | Dictionary | PatchBank
 
 
 def _entries(prior: Model) -> dict[str, Any]:
     if isinstance(prior, Dictionary):
         return {"kind": "dictionary", "atoms": prior.atoms}
+    if isinstance(prior, PatchBank):
+        return {"kind": "bank", "levels": prior.levels, "sizes": prior.sizes}
     return {
         "kind": "mixture",
         "weights": prior.mixture.weights,
@@ -35,12 +38,12 @@ def _entries(prior: Model) -> dict[str, Any]:
 def save_prior(
     path: str | os.PathLike[str], prior: Model | Mixture, *, overwrite: bool = False
 ) -> None:
-    """Write a mixture with its tree, or a dictionary, and its provenance to exactly `path`."""
+    """Write a mixture and its tree, a dictionary or a bank, to exactly `path`."""
     if isinstance(prior, Mixture):
         prior = MixturePrior(prior)
     if not isinstance(prior, Model):
         raise TypeError(
-            f"prior must be a MixturePrior, a Mixture or a Dictionary, not {type(prior).__name__}"
+            f"prior must be a mixture, a Dictionary or a PatchBank, not {type(prior).__name__}"
         )
     arrays = _entries(prior)
     arrays.update(format_version=FORMAT_VERSION, provenance=json.dumps(prior.provenance))
@@ -67,6 +70,8 @@ def _from_archive(archive: Any) -> Model:
     kind, provenance = str(archive["kind"]), json.loads(str(archive["provenance"]))
     if kind == "dictionary":
         return Dictionary(archive["atoms"], provenance)
+    if kind == "bank":
+        return PatchBank(archive["levels"], archive["sizes"], provenance)
     if kind != "mixture":
         raise ValueError(f"it holds a {kind}, which this epll_lab does not know")
     mixture = Mixture(archive["weights"], archive["covariances"])

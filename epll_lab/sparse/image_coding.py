@@ -63,15 +63,18 @@ class ImagePatches:
             positions = self._positions(np.arange(height * columns))
             patches, known, means = self._cut(positions + np.array([top, 0], np.int32))
             codes = code(patches, known, dictionary, variance, sparsity)
-            fits = codes @ dictionary.atoms
+            fits, sizes = codes @ dictionary.atoms, np.diff(codes.indptr) + 1  # with the mean
+            if self.known is None:
+                # Cut short, a code would break eq. 8. The patch itself keeps to it, at no cost.
+                dense = sizes > sparsity
+                fits[dense], sizes[dense] = patches[dense], self.size**2
             piles = np.zeros((2, height + self.size - 1, self.image.shape[1]), np.float32)
             patch_kernels.pile_up(fits, means, positions, self.size, piles)
             residuals, counts = patches - fits, np.full(len(fits), self.size**2, np.float32)
             if len(known):
                 residuals, counts = residuals * known, known.sum(axis=1)
             squares = np.einsum("ij,ij->i", residuals, residuals)
-            # The mean was fitted too, so it counts as an atom.
-            facts = np.diff(codes.indptr) + 1, counts, squares / np.maximum(counts - 1, 1)
+            facts = sizes, counts, squares / np.maximum(counts - 1, 1)
             return Coded(piles[0], *(fact.reshape(height, columns) for fact in facts))
 
         whole = Coded(np.zeros_like(self.image), *np.empty((3, rows, columns), np.float32))

@@ -54,8 +54,9 @@ class SparseEPLL:
         dictionary is fixed: the paper's EPLL+OMP.
     training_patches : int
         Those steps use a random sample of at most this many of the image's patches.
-    lam : float, optional
-        λ, the weight of an observed pixel against one patch. By default 30/σ, for σ on 0–255.
+    lam : float or None
+        λ, the weight of an observed pixel against one patch. None is Elad and Aharon's 30/σ, for
+        σ on 0–255, which under light noise lets too much of it back in at each iteration.
 
     Examples
     --------
@@ -69,9 +70,9 @@ class SparseEPLL:
     c: float = 1.0
     rule: str = "paper"
     reference: ArrayLike | None = field(default=None, repr=False, compare=False)
-    updates: int = 10
-    training_patches: int = 50_000
-    lam: float | None = None
+    updates: int = 20
+    training_patches: int = 25_000
+    lam: float | None = 1.0
 
     def __post_init__(self) -> None:
         for name, least in (("iterations", 1), ("updates", 0), ("training_patches", 1)):
@@ -130,12 +131,14 @@ def _iterate(problem: Problem, settings: SparseEPLL, dictionary: Dictionary) -> 
     """Algorithm 1, on an image that is at least as large as a patch."""
     y, operator, size = kernel_ready(problem.observed), problem.operator, dictionary.patch_size
     assert isinstance(operator, Identity | Mask)
-    sigma, workers, sparsity = problem.sigma, problem.workers, max(1, size**2 // 2)
+    sigma, workers = problem.sigma, problem.workers
     weight = np.float32(settings.lam or _LAMBDA_TIMES_SIGMA / sigma) * operator.gains
     patches, threshold, delta = _first_patches(y, operator, size), sigma**2, 1.0
     coverage = sum_over_patches(np.ones(patches.grid), size)
 
     for k in range(settings.iterations):
+        # OMP's cost grows as the square of its atoms, and the late thresholds are near zero.
+        sparsity = max(1, size**2 // (2 if k == 0 else 4))
         with timed("dictionary update"):
             for _ in range(settings.updates if k == 0 else min(settings.updates, 1)):
                 sample = patches.sample(settings.training_patches, problem.rng)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from epll_lab.core.arrays import Array, real_array
 from epll_lab.core.metrics import psnr, ssim
 from epll_lab.core.units import Units
-from epll_lab.teaching.figure import COLOURS, Drawable, plain
+from epll_lab.teaching.figure import COLOURS, GREY, Drawable, plain
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,8 @@ class Comparison(Drawable):
             extent = (0, columns, columns * own_rows / own_columns, 0)
             for each in axes:
                 each.imshow(picture.pixels, cmap="gray", vmin=0, vmax=255, extent=extent)
-                each.set_axis_off()
+                each.set(xticks=[], yticks=[])
+                each.spines[:].set(visible=True, color=GREY, linewidth=0.6)  # for white pages
             if 2 * own_columns <= columns:  # a small picture should look small, not blurred
                 axes[0].images[0].set_interpolation("nearest")
             axes[0].set_title(plain(f"{picture.name}\n{picture.scores}".strip()), pad=4)

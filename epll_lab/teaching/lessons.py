@@ -18,7 +18,7 @@ _KERNEL = {"name": "python3", "display_name": "Python 3 (ipykernel)", "language"
 
 def lesson_sources() -> list[Path]:
     """The lessons' MyST files, in order."""
-    return sorted(LESSONS.glob("[0-9][0-9]-*.md"))
+    return sorted(LESSONS.glob("[0-9][0-9]*-*.md"))
 
 
 def read_lesson(source: Path, *, solutions: bool) -> nbformat.NotebookNode:

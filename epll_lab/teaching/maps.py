@@ -58,7 +58,9 @@ def mosaic(
     sheet = tiles.transpose(0, 2, 1, 3).reshape(len(rows) * pitch, -1)[1:, 1:]
 
     def draw(axes: Axes) -> None:
-        axes.imshow(sheet, cmap="gray", vmin=0, vmax=1, interpolation="nearest")
+        # A tinted gutter, so that a patch of white paper still has an outline.
+        greys = mpl.colormaps["gray"].with_extremes(bad="#d6e6f2" if scale == "image" else "white")
+        axes.imshow(sheet, cmap=greys, vmin=0, vmax=1, interpolation="nearest")
         axes.set_yticks(pitch * (np.arange(len(names)) + 0.5) - 1, [plain(name) for name in names])
         axes.set_xticks([])
         axes.tick_params(length=0)

@@ -42,7 +42,17 @@ class DictionaryRecipe(Recipe):
     augment: bool = False
 
 
-RECIPES = {recipe.kind: recipe for recipe in (MixtureRecipe, DictionaryRecipe)}
+@dataclass(frozen=True)
+class BankRecipe(Recipe):
+    kind = "bank"
+
+    patch_size: int = 9
+    patches: int = 2_000_000
+    clusters: int = 0
+    clustering: str = "k-means"
+
+
+RECIPES = {recipe.kind: recipe for recipe in (MixtureRecipe, DictionaryRecipe, BankRecipe)}
 
 
 def flag(field: str) -> str:

@@ -13,9 +13,10 @@ from epll_lab.core.arrays import Array, positive_number
 from epll_lab.core.patch_stream import PatchStream
 from epll_lab.files.models import Model
 from epll_lab.gmm import MixturePrior, build_tree, fit_mixture
+from epll_lab.snis import PatchBank
 from epll_lab.sparse import Dictionary, ksvd, omp
 from epll_lab.training.folder import Images, split_folder
-from epll_lab.training.recipes import DictionaryRecipe, MixtureRecipe, Recipe
+from epll_lab.training.recipes import BankRecipe, DictionaryRecipe, MixtureRecipe, Recipe
 
 _SCORED_PATCHES = 20_000
 
@@ -102,8 +103,18 @@ def train_prior(folder: Path, recipe: Recipe, *, workers: int | None = None) -> 
     model: Model
     if isinstance(recipe, MixtureRecipe):
         model = _mixture(images, unseen, recipe, workers)
-    else:
-        assert isinstance(recipe, DictionaryRecipe)
+    elif isinstance(recipe, DictionaryRecipe):
         model = _dictionary(images, unseen, recipe, workers)
+    else:
+        assert isinstance(recipe, BankRecipe)
+        model = PatchBank.from_images(
+            images,
+            recipe.patch_size,
+            recipe.clusters or None,
+            clustering=recipe.clustering,
+            max_patches=recipe.patches,
+            rng=recipe.seed,
+            workers=workers,
+        )
     model.provenance.update(asdict(recipe), images=images.read)
     return model

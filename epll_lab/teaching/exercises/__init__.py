@@ -1,10 +1,12 @@
 """Every lesson's exercises, by the name of the function that the reader writes."""
 
 from epll_lab.teaching.exercises import (
+    adaptive_snis,
     eigenspace,
     epll,
     flat_tail,
     gradient_priors,
+    importance_sampling,
     inverse_problems,
     jittering,
     mixtures,
@@ -26,5 +28,7 @@ _LESSONS = (
     gradient_priors,
     sparse_coding,
     sparse_thresholds,
+    importance_sampling,
+    adaptive_snis,
 )
 EXERCISES = {name: exercise for lesson in _LESSONS for name, exercise in lesson.EXERCISES.items()}

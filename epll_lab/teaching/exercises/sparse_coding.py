@@ -9,10 +9,8 @@ from epll_lab.teaching.exercise import Exercise
 def _uneven_atoms(rng: np.random.Generator) -> tuple[Array, Array]:
     """A case in which each of the mistakes picks an atom of its own."""
     while True:
-        residual, atoms = (
-            rng.normal(size=6),
-            rng.normal(size=(40, 6)) * rng.uniform(0.1, 5, (40, 1)),
-        )
+        residual = rng.normal(size=6)
+        atoms = rng.normal(size=(40, 6)) * rng.uniform(0.1, 5, (40, 1))
         products, lengths = atoms @ residual, np.linalg.norm(atoms, axis=1)
         scores = [products / lengths, *(abs(products) / lengths**power for power in range(3))]
         if len(set(np.argmax(scores, axis=1))) == 4:

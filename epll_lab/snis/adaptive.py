@@ -1,0 +1,152 @@
+"""Adaptive SNIS (Niknejad, Bioucas-Dias and Figueiredo 2019, section III)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epll_lab.core.arrays import Array, positive_number, real_array, whole_number
+from epll_lab.snis import kernels
+from epll_lab.snis.bank import PatchBank
+from epll_lab.snis.likelihoods import Evidence, padded
+from epll_lab.snis.samplers import Sampled, drawn, weigh
+
+
+def best_mixture(b: ArrayLike) -> Array:
+    """Eq. 31: the α on the simplex that maximises Σ √α_k·b_k. If every b_k is 0, they share alike.
+
+    Examples
+    --------
+    >>> el.snis.best_mixture([3, 4]).tolist()
+    [0.36, 0.64]
+    """
+    values = real_array(b, "b").astype(float)
+    if values.min() < 0:
+        raise ValueError(f"b must not be negative, but holds {values.min()}")
+    squares = np.where(values.any(axis=-1, keepdims=True), values**2, 1)
+    return squares / squares.sum(axis=-1, keepdims=True)
+
+
+class _Draw(NamedTuple):
+    picks: Array
+    labels: Array
+    logs: Array
+
+
+@dataclass(frozen=True)
+class _Sampler:
+    """The steps that both forms of the algorithm share, for one batch of patches."""
+
+    evidence: Evidence
+    bank: PatchBank
+    wanted: Array
+    rng: np.random.Generator
+
+    def random_firsts(self) -> Array:
+        return (self.rng.random((len(self.evidence), 1)) * self.bank.sizes).astype(np.int64)
+
+    def draw(self, firsts: Array, counts: Array) -> _Draw:
+        picks, labels = kernels.deal(self.bank._starts, self.bank.sizes, firsts, counts)
+        return _Draw(picks, labels, self.evidence.of_picks(self.bank._rows, picks))
+
+    def log_sums(self, draw: _Draw, guesses: Array) -> Array:
+        rows = self.bank._rows
+        wanted = padded(self.wanted[None], rows)[0]
+        count = len(self.bank.sizes)
+        return kernels.log_affinities(rows, *draw, padded(255 * guesses, rows), wanted, count)
+
+    def mixture(self, log_b: Array) -> Array:
+        """Eq. 31. Where every sample equals the guess, as on blank patches, α is the prior's."""
+        peaks = log_b.max(axis=1, keepdims=True)
+        is_blank = peaks == -np.inf
+        b = np.exp(np.maximum(log_b - np.where(is_blank, 0, peaks), -300)) * (log_b > -np.inf)
+        return best_mixture(np.where(is_blank, np.sqrt(self.bank.sizes), b))
+
+    def weigh(self, draw: _Draw, shares: Array, evaluations: Array, alphas: Array) -> Sampled:
+        """Eq. 34, up to a constant, where `shares` is in proportion to each cluster's draws."""
+        log_ratios = np.log(self.bank.sizes / shares.clip(1e-30), dtype=np.float32)
+        log_weights = draw.logs + np.take_along_axis(log_ratios, draw.labels, axis=1)
+        return weigh(self.bank, draw.picks, log_weights, evaluations, alphas)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adaptive:
+    """Sample most from the clusters that matter to each patch (eqs. 29–34).
+
+    Parameters
+    ----------
+    pilot : int
+        M, the samples that find α.
+    samples : int
+        N, the samples drawn from the proposal in each round.
+    rounds : int
+        L, the times that α and the estimate alternate.
+    reuse : bool
+        False is the paper's algorithm, in which each round starts afresh. If true, there is one
+        pilot, spread evenly over the clusters and raised to their number if need be; no patch is
+        drawn twice; and all samples so far serve both α and the estimate. Each then weighs its
+        likelihood over the share of its cluster that was drawn.
+    defensive : float
+        The share of each round's samples that follows the prior, whatever α says.
+    """
+
+    pilot: int = 2000
+    samples: int = 3000
+    rounds: int = 1
+    reuse: bool = True
+    defensive: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("pilot", "samples", "rounds"):
+            object.__setattr__(self, name, whole_number(getattr(self, name), name))
+        if positive_number(self.defensive, "defensive", or_zero=True) > 1:
+            raise ValueError(f"defensive is a share, from 0 to 1, not {self.defensive!r}")
+
+    def _rounds(
+        self, evidence: Evidence, bank: PatchBank, wanted: Array, rng: np.random.Generator
+    ) -> Iterator[Sampled]:
+        return (self._reusing if self.reuse else self._afresh)(
+            _Sampler(evidence, bank, wanted, rng)
+        )
+
+    def _defended(self, alphas: Array, bank: PatchBank) -> Array:
+        return (1 - self.defensive) * alphas + self.defensive * bank.sizes / len(bank)
+
+    def _afresh(self, sampler: _Sampler) -> Iterator[Sampled]:
+        bank, count = sampler.bank, len(sampler.evidence)
+        guesses, spent = sampler.evidence.first_guess(), np.zeros(count, np.int64)
+        for _ in range(self.rounds):
+            from_prior = sampler.rng.multinomial(self.pilot, bank.sizes / len(bank), size=count)
+            pilot = sampler.draw(sampler.random_firsts(), from_prior)
+            log_b = sampler.log_sums(pilot, guesses) - 0.5 * np.log(bank.sizes)  # eq. 30
+            alphas = self._defended(sampler.mixture(log_b), bank)
+            counts = np.rint(alphas * self.samples).astype(np.int64)
+            counts[np.arange(count), alphas.argmax(axis=1)] += counts.sum(axis=1) == 0
+            draw = sampler.draw(sampler.random_firsts(), counts)
+            spent = spent + self.pilot + drawn(draw.picks)
+            yield (result := sampler.weigh(draw, alphas, spent, alphas))
+            guesses = result.estimates
+
+    def _reusing(self, sampler: _Sampler) -> Iterator[Sampled]:
+        sizes, count = sampler.bank.sizes, len(sampler.evidence)
+        firsts, taken = sampler.random_firsts(), np.zeros((count, len(sizes)), np.int64)
+
+        def allot(log_shares: Array, budget: int) -> Array:
+            return kernels.allot(log_shares, sizes - taken, budget, sampler.rng.random(count))
+
+        taken += allot(np.zeros(taken.shape), max(self.pilot, len(sizes)))
+        draw, guesses = sampler.draw(firsts, taken), sampler.evidence.first_guess()
+        for _ in range(self.rounds):
+            # Eq. 30 is √|X_k| times a mean over the cluster, here taken over its own draws.
+            log_b = sampler.log_sums(draw, guesses) + np.log(np.sqrt(sizes) / taken.clip(1))
+            alphas = self._defended(sampler.mixture(log_b), sampler.bank)
+            # In logarithms, the order of the runners-up survives, for when the best are used up.
+            counts = allot(np.log(alphas) if self.defensive else 2 * log_b, self.samples)
+            draw = _Draw(
+                *map(np.hstack, zip(draw, sampler.draw(firsts + taken, counts), strict=True))
+            )
+            taken += counts
+            yield (result := sampler.weigh(draw, taken, taken.sum(axis=1), alphas))
+            guesses = result.estimates

@@ -1,0 +1,145 @@
+"""The external data set: clean patches, in clusters."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from epll_lab.core.arrays import Array, Seed, real_array, whole_number
+from epll_lab.core.patch_stream import sample_tiles
+from epll_lab.core.threads import worker_count
+from epll_lab.core.units import Units, grey_image
+from epll_lab.snis.clustering import CLUSTERINGS, label_all
+
+# Rows are padded to whole vectors of this many bytes, so that the kernels' loops have no tail.
+_VECTOR = 16
+_LEAST_SAMPLE, _SAMPLE_PER_CLUSTER = 50_000, 60
+
+
+def _eight_bit(images: Iterable[ArrayLike]) -> Iterator[Array]:
+    if isinstance(images, np.ndarray) and images.ndim == 2:
+        raise ValueError("images must be several images: put a single one in a list, [image]")
+    for image in images:
+        units = Units.of(pixels := grey_image(image), None)
+        units.check_scale(pixels, "an image", sigma=0.0)
+        yield np.rint(255 * units.to_unit(pixels).clip(0, 1)).astype(np.uint8)
+
+
+def _distinct_patches(
+    images: Iterable[ArrayLike], size: int, most: int, rng: np.random.Generator
+) -> Array:
+    """The patches at up to `most` different positions, in random order."""
+    tiles = sample_tiles(_eight_bit(images), size, max(64_000_000, 2 * most))
+    windows = [sliding_window_view(tile, (size, size)) for tile in tiles]
+    bounds = np.cumsum([0] + [w.shape[0] * w.shape[1] for w in windows])
+    chosen = np.sort(rng.choice(bounds[-1], min(most, bounds[-1]), replace=False))
+    shares = np.split(chosen, np.searchsorted(chosen, bounds[1:-1]))
+    parts = [
+        window[np.divmod(numbers - first, window.shape[1])]
+        for window, numbers, first in zip(windows, shares, bounds, strict=False)
+    ]
+    return np.concatenate(parts).reshape(len(chosen), -1)[rng.permutation(len(chosen))]
+
+
+class PatchBank:
+    """Clean patches that stand for the prior, kept in 8 bits. Make one with `from_images`.
+
+    Attributes
+    ----------
+    levels : (count, pixels) uint8 array
+        The patches, 0–255, cluster after cluster, and in random order within each.
+    sizes : (clusters,) array
+        How many patches each cluster has. Empty clusters are dropped.
+    """
+
+    def __init__(
+        self, levels: ArrayLike, sizes: ArrayLike, provenance: Mapping[str, Any] | None = None
+    ) -> None:
+        rows, counts = real_array(levels, "levels"), real_array(sizes, "sizes")
+        self.patch_size = math.isqrt(rows.shape[-1]) if rows.ndim == 2 else 0
+        if rows.dtype != np.uint8 or rows.shape[1:] != (self.patch_size**2,):
+            raise ValueError(
+                f"levels must be uint8 of shape (count, size²), not {rows.dtype} of {rows.shape}"
+            )
+        if counts.ndim != 1 or counts.dtype.kind not in "iu" or counts.min() < 0:
+            raise ValueError("sizes must be a list of whole numbers, none below 0")
+        if counts.sum() != len(rows):
+            raise ValueError(f"sizes add up to {counts.sum()}, but there are {len(rows)} patches")
+        self._rows = np.pad(rows, [(0, 0), (0, -rows.shape[1] % _VECTOR)]).copy(order="C")
+        self.levels, self.sizes = (
+            self._rows[:, : rows.shape[1]],
+            counts[counts > 0].astype(np.int64),
+        )
+        self._starts = self.sizes.cumsum() - self.sizes
+        self.levels.flags.writeable = self.sizes.flags.writeable = False
+        self.provenance = dict(provenance or {})
+
+    @classmethod
+    def from_images(
+        cls,
+        images: Iterable[ArrayLike],
+        patch_size: int = 9,
+        clusters: int | None = None,
+        *,
+        clustering: str = "k-means",
+        max_patches: int = 2_000_000,
+        rng: Seed = 0,
+        workers: int | None = None,
+    ) -> "PatchBank":
+        """Cut clean grey images into patches, and cluster them.
+
+        Parameters
+        ----------
+        images : iterable of (height, width) arrays
+            Floats in [0, 1], or integers. They are read once, one at a time.
+        clusters : int, optional
+            At most this many. By default the square root of the number of patches for k-means,
+            and 50 for classification EM, which is far slower.
+        clustering : "k-means" or "cem"
+            The second is the paper's classification EM.
+        max_patches : int
+            If the images hold more, this many are taken at random.
+
+        Examples
+        --------
+        >>> el.snis.PatchBank.from_images(el.datasets.digits("train")[:20], clusters=10)
+        <PatchBank of 8,000 9×9 patches in 10 clusters>
+        """
+        if clustering not in CLUSTERINGS:
+            raise ValueError(f"clustering must be one of {tuple(CLUSTERINGS)}, not {clustering!r}")
+        size, most = (
+            whole_number(patch_size, "patch_size"),
+            whole_number(max_patches, "max_patches"),
+        )
+        asked = None if clusters is None else whole_number(clusters, "clusters")
+        generator, threads = np.random.default_rng(rng), worker_count(workers)
+        levels = _distinct_patches(images, size, most, generator)
+        count = asked or (50 if clustering == "cem" else math.isqrt(len(levels)))
+        # A Gaussian has a covariance to fit, and so needs more patches than a centre does.
+        each = _SAMPLE_PER_CLUSTER * (10 if clustering == "cem" else 1)
+        sample = levels[: max(_LEAST_SAMPLE, each * count)]
+        labels = label_all(
+            CLUSTERINGS[clustering](sample, count, generator, threads), levels, threads
+        )
+        levels = levels[np.argsort(labels, kind="stable")]
+        return cls(levels, np.bincount(labels), {"clustering": clustering})
+
+    def __len__(self) -> int:
+        return len(self.levels)
+
+    def __repr__(self) -> str:
+        size, count = self.patch_size, len(self.sizes)
+        return f"<PatchBank of {len(self):,} {size}×{size} patches in {count} clusters>"
+
+    @cached_property
+    def _by_brightness(self) -> tuple[Array, Array, Array]:
+        """For MC-NLM: the rows in order of their mean; each mean that occurs, and how often."""
+        sums = self.levels.sum(axis=1, dtype=np.int64)
+        shuffled = np.random.default_rng(0).permutation(len(self))
+        totals, counts = np.unique(sums, return_counts=True)
+        order = shuffled[np.argsort(sums[shuffled], kind="stable")].astype(np.int32)
+        return order, totals / (255 * self.patch_size**2), counts

@@ -1,0 +1,153 @@
+"""The numba kernels of importance sampling. Nothing is checked.
+
+`rows` are a bank's patches, 0–255, padded with zeros. Every other array has one row for each
+observed patch, and pixel arrays are padded alike. `picks` number the rows that were drawn for it,
+and end in −1 where it has fewer samples than the others.
+"""
+
+import numpy as np
+
+from epll_lab.core.arrays import Array
+from epll_lab.core.jit import kernel, reordering_kernel
+
+# A term this far below the largest, in logarithms, is lost in a float32 sum.
+_NEGLIGIBLE = 20.0
+_OUT_OF_SIGHT = 8.0
+
+
+@reordering_kernel
+def weighted_distances(rows: Array, picks: Array, targets: Array, weights: Array) -> Array:
+    """Σ weights·(row − target)² for each pick."""
+    totals = np.zeros(picks.shape, np.float32)
+    for b in range(len(picks)):
+        for s in range(picks.shape[1]):
+            j, total = np.uintp(max(picks[b, s], 0)), np.float32(0)
+            for p in range(np.uintp(rows.shape[1])):
+                gap = np.float32(rows[j, p]) - targets[b, p]
+                total += weights[b, p] * gap * gap
+            totals[b, s] = total
+    return totals
+
+
+@reordering_kernel
+def poisson_sums(rows: Array, picks: Array, counts: Array, costs: Array, logs: Array) -> Array:
+    """Σ counts·logs[row] − costs·row for each pick."""
+    totals, lit = np.zeros(picks.shape, np.float32), np.empty(rows.shape[1], np.uintp)
+    for b in range(len(picks)):
+        lit_count = 0  # in dim light most counts are zero, and need no look-up
+        for p in range(rows.shape[1]):
+            lit[lit_count] = p
+            lit_count += counts[b, p] != 0
+        for s in range(picks.shape[1]):
+            j, total = np.uintp(max(picks[b, s], 0)), np.float32(0)
+            for p in range(np.uintp(rows.shape[1])):
+                total -= costs[b, p] * np.float32(rows[j, p])
+            for i in range(np.uintp(lit_count)):
+                total += counts[b, lit[i]] * logs[rows[j, lit[i]]]
+            totals[b, s] = total
+    return totals
+
+
+@kernel
+def deal(starts: Array, sizes: Array, firsts: Array, counts: Array) -> tuple[Array, Array]:
+    """Draw `counts` rows from each cluster, and return them with their clusters' numbers.
+
+    A cluster is in random order, so a run of it, from `firsts` on and round the end, is a random
+    sample. Unlike scattered rows, a run streams from memory.
+    """
+    most = 1
+    for b in range(len(counts)):
+        most = max(most, counts[b].sum())
+    picks, labels = (
+        np.full((len(counts), most), -1, np.int32),
+        np.zeros((len(counts), most), np.int32),
+    )
+    for b in range(len(counts)):
+        s = 0
+        for k in range(len(sizes)):
+            if counts[b, k] > 0:
+                at = firsts[b, k] % sizes[k]
+                for _ in range(counts[b, k]):
+                    picks[b, s], labels[b, s] = starts[k] + at, k
+                    at = at + 1 if at + 1 < sizes[k] else 0
+                    s += 1
+    return picks, labels
+
+
+@reordering_kernel
+def weighted_means(rows: Array, picks: Array, log_weights: Array) -> tuple[Array, Array]:
+    """Eq. 7, and the effective sample size (Σw)² / Σw²."""
+    means, effective = np.zeros((len(picks), rows.shape[1])), np.zeros(len(picks))
+    for b in range(len(picks)):
+        peak, total, squares = -np.inf, 0.0, 0.0
+        for s in range(picks.shape[1]):
+            peak = max(peak, log_weights[b, s])
+        for s in range(picks.shape[1]):
+            if log_weights[b, s] >= peak - _NEGLIGIBLE:
+                weight, j = np.exp(log_weights[b, s] - peak), np.uintp(picks[b, s])
+                total, squares = total + weight, squares + weight * weight
+                for p in range(np.uintp(rows.shape[1])):
+                    means[b, p] += weight * np.float32(rows[j, p])
+        means[b] /= total
+        effective[b] = total * total / squares
+    return means, effective
+
+
+@reordering_kernel
+def log_affinities(
+    rows: Array, picks: Array, labels: Array, logs: Array, guesses: Array, wanted: Array, count: int
+) -> Array:
+    """log Σ_s Σ_d √(|x_sd − x̂_d|·l(x_s)) for each of `count` clusters: the sum in eq. 30.
+
+    `logs` holds log l, `guesses` x̂, and `wanted` is 1 for the pixels d that are being estimated.
+    """
+    sums, peaks = np.zeros((len(picks), count)), np.empty(count, np.float32)
+    for b in range(len(picks)):
+        peaks[:] = -np.inf
+        for s in range(picks.shape[1]):
+            if picks[b, s] >= 0:
+                peaks[labels[b, s]] = max(peaks[labels[b, s]], logs[b, s])
+        for s in range(picks.shape[1]):
+            k = labels[b, s]
+            half_drop = np.float32(0.5) * (logs[b, s] - peaks[k])
+            if picks[b, s] >= 0 and half_drop > -_OUT_OF_SIGHT:
+                j, spread = np.uintp(picks[b, s]), np.float32(0)
+                for p in range(np.uintp(rows.shape[1])):
+                    spread += wanted[p] * np.sqrt(abs(np.float32(rows[j, p]) - guesses[b, p]))
+                sums[b, k] += spread * np.exp(half_drop)
+        for k in range(count):
+            sums[b, k] = np.log(sums[b, k]) + 0.5 * peaks[k]
+    return sums
+
+
+@kernel
+def allot(log_shares: Array, room: Array, budget: int, chances: Array) -> Array:
+    """Share `budget` samples among the clusters. What one has no `room` for goes to the others.
+
+    Fractions are carried along from a random start, `chances`, so no small share is always lost.
+    """
+    counts, shares = np.zeros(room.shape, np.int64), np.empty(room.shape[1])
+    for b in range(len(room)):
+        left = budget
+        while left > 0:
+            peak, total, overflow = -np.inf, 0.0, 0
+            for k in range(len(shares)):
+                if counts[b, k] < room[b, k]:
+                    peak = max(peak, log_shares[b, k])
+            for k in range(len(shares)):
+                drop = log_shares[b, k] - peak if peak > -np.inf else 0.0
+                is_open = counts[b, k] < room[b, k] and drop > -_NEGLIGIBLE
+                shares[k] = np.exp(drop) if is_open else 0.0
+                total += shares[k]
+            if total == 0:
+                break
+            owed, scale = chances[b], left / total
+            for k in range(len(shares)):
+                if shares[k] > 0:
+                    owed += scale * shares[k]
+                    due = int(owed)
+                    given = min(due, room[b, k] - counts[b, k])
+                    counts[b, k] += given
+                    owed, overflow = owed - due, overflow + due - given
+            left = overflow
+    return counts

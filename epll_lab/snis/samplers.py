@@ -1,0 +1,127 @@
+"""The estimators of the posterior mean that do not adapt: exact, uniform and MC-NLM."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from epll_lab.core.arrays import Array, whole_number
+from epll_lab.snis import kernels
+from epll_lab.snis.bank import PatchBank
+from epll_lab.snis.likelihoods import Evidence, Gaussian
+
+_CHUNK = 2048
+
+
+class Sampled(NamedTuple):
+    """A round's estimates of a batch of patches, and what they were made from."""
+
+    estimates: Array
+    effective_sizes: Array
+    evaluations: Array
+    alphas: Array | None = None
+    picks: Array | None = None
+    log_weights: Array | None = None
+
+
+def weigh(
+    bank: PatchBank,
+    picks: Array,
+    log_weights: Array,
+    evaluations: Array,
+    alphas: Array | None = None,
+) -> Sampled:
+    """The self-normalised estimate, eq. 7."""
+    means, effective = kernels.weighted_means(bank._rows, picks, log_weights)
+    estimates = (means[:, : bank.patch_size**2] / 255).astype(np.float32)
+    return Sampled(estimates, effective, evaluations, alphas, picks, log_weights)
+
+
+def drawn(picks: Array) -> Array:
+    return (picks >= 0).sum(axis=1)
+
+
+@dataclass(frozen=True)
+class Exact:
+    """The MMSE estimate over the whole bank: external non-local means (eq. 15, every patch)."""
+
+    def _rounds(
+        self, evidence: Evidence, bank: PatchBank, wanted: Array, rng: np.random.Generator
+    ) -> Iterator[Sampled]:
+        peaks = np.full((len(evidence), 1), -np.inf, np.float32)
+        sums, totals, squares = np.zeros(evidence.y.shape), *np.zeros((2, len(evidence), 1))
+        for start in range(0, len(bank), _CHUNK):
+            x = bank.levels[start : start + _CHUNK] / np.float32(255)
+            weights = evidence.of_all(x)
+            higher = np.maximum(peaks, weights.max(axis=1, keepdims=True))
+            fade, peaks = np.exp(peaks - higher), higher
+            weights -= peaks
+            # The floor keeps the squares clear of subnormal numbers, which are very slow.
+            np.exp(np.maximum(weights, -40, out=weights), out=weights)
+            sums = fade * sums + weights @ x
+            totals = fade * totals + weights.sum(axis=1, keepdims=True)
+            squares = fade**2 * squares + np.einsum("ij,ij->i", weights, weights)[:, None]
+        estimates = (sums / totals).astype(np.float32)
+        yield Sampled(estimates, (totals**2 / squares)[:, 0], np.full(len(evidence), len(bank)))
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """Naive SNIS (eq. 15): this many `samples`, drawn from the bank with no regard to y."""
+
+    samples: int = 5000
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "samples", whole_number(self.samples, "samples"))
+
+    def _rounds(
+        self, evidence: Evidence, bank: PatchBank, wanted: Array, rng: np.random.Generator
+    ) -> Iterator[Sampled]:
+        picks = rng.integers(len(bank), size=(len(evidence), self.samples), dtype=np.int32)
+        yield weigh(bank, picks, evidence.of_picks(bank._rows, picks), drawn(picks))
+
+
+def inclusion_chances(log_bounds: Array, counts: Array, expected: int) -> Array:
+    """p = min(1, τ·u), with τ such that Σ counts·p is `expected`."""
+    if expected >= counts.sum():
+        return np.ones(len(counts))
+    order = np.argsort(-log_bounds)
+    # Were the groups before each one kept for certain, what would the rest have to supply?
+    rest = expected - (counts[order].cumsum() - counts[order])
+    log_mass = np.logaddexp.accumulate((log_bounds + np.log(counts))[order][::-1])[::-1]
+    # Each such guess is a lower bound on τ, and the right guess attains it.
+    log_tau = np.max(np.log(rest[rest > 0]) - log_mass[rest > 0])
+    return np.exp(np.minimum(log_tau + log_bounds, 0))
+
+
+@dataclass(frozen=True)
+class MonteCarloNLM:
+    """MC-NLM (Chan, Zickler and Lu 2014), for Gaussian noise with no pixel missing.
+
+    A patch's mean alone bounds its likelihood by u = exp(−n(mean x − mean y)² / 2σ²). It is kept
+    with the chance p = min(1, τu) and weighs l / p. τ makes the expected count `samples`.
+    """
+
+    samples: int = 5000
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "samples", whole_number(self.samples, "samples"))
+
+    def _rounds(
+        self, evidence: Evidence, bank: PatchBank, wanted: Array, rng: np.random.Generator
+    ) -> Iterator[Sampled]:
+        if not isinstance(evidence.likelihood, Gaussian) or not evidence.known.all():
+            raise ValueError("MC-NLM needs Gaussian noise and no missing pixel: use another method")
+        order, means, sizes = bank._by_brightness
+        sharpness = 0.5 * bank.patch_size**2 * evidence.likelihood._precision
+        bounds = -sharpness * (means - evidence.y.mean(axis=1, keepdims=True)) ** 2
+        chances = np.array([inclusion_chances(row, sizes, self.samples) for row in bounds])
+        counts = rng.binomial(sizes, chances)
+        counts[np.arange(len(counts)), chances.argmax(axis=1)] += counts.sum(axis=1) == 0
+        firsts = (rng.random(counts.shape) * sizes).astype(np.int64)
+        places, groups = kernels.deal(sizes.cumsum() - sizes, sizes, firsts, counts)
+        picks = np.where(places < 0, -1, order[places])
+        log_chances = np.log(np.take_along_axis(chances, groups, axis=1).clip(1e-300))
+        log_weights = evidence.of_picks(bank._rows, picks) - log_chances.astype(np.float32)
+        yield weigh(bank, picks, log_weights, drawn(picks))
