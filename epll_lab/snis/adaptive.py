@@ -44,8 +44,11 @@ class _Sampler:
     wanted: Array
     rng: np.random.Generator
 
-    def random_firsts(self) -> Array:
-        return (self.rng.random((len(self.evidence), 1)) * self.bank.sizes).astype(np.int64)
+    def random_firsts(self, *, shared: bool = False) -> Array:
+        """Where each cluster's run starts, for each patch or `shared` by them all."""
+        shares = np.empty((len(self.evidence), 1))
+        shares[:] = self.rng.random(1 if shared else shares.shape)
+        return (shares * self.bank.sizes).astype(np.int64)
 
     def draw(self, firsts: Array, counts: Array) -> _Draw:
         picks, labels = kernels.deal(self.bank._starts, self.bank.sizes, firsts, counts)
@@ -55,7 +58,9 @@ class _Sampler:
         rows = self.bank._rows
         wanted = padded(self.wanted[None], rows)[0]
         count = len(self.bank.sizes)
-        return kernels.log_affinities(rows, *draw, padded(255 * guesses, rows), wanted, count)
+        sums, peaks = kernels.affinities(rows, *draw, padded(255 * guesses, rows), wanted, count)
+        with np.errstate(divide="ignore"):
+            return np.log(sums) + 0.5 * peaks.astype(float)
 
     def mixture(self, log_b: Array) -> Array:
         """Eq. 31. Where every sample equals the guess, as on blank patches, α is the prior's."""
@@ -67,7 +72,7 @@ class _Sampler:
     def weigh(self, draw: _Draw, shares: Array, evaluations: Array, alphas: Array) -> Sampled:
         """Eq. 34, up to a constant, where `shares` is in proportion to each cluster's draws."""
         log_ratios = np.log(self.bank.sizes / shares.clip(1e-30), dtype=np.float32)
-        log_weights = draw.logs + np.take_along_axis(log_ratios, draw.labels, axis=1)
+        log_weights = kernels.add_by_label(draw.logs, draw.labels, log_ratios)
         return weigh(self.bank, draw.picks, log_weights, evaluations, alphas)
 
 
@@ -131,12 +136,14 @@ class Adaptive:
 
     def _reusing(self, sampler: _Sampler) -> Iterator[Sampled]:
         sizes, count = sampler.bank.sizes, len(sampler.evidence)
-        firsts, taken = sampler.random_firsts(), np.zeros((count, len(sizes)), np.int64)
+        # A batch shares its pilot, which then stays in the cache.
+        firsts, taken = sampler.random_firsts(shared=True), np.zeros((count, len(sizes)), np.int64)
 
         def allot(log_shares: Array, budget: int) -> Array:
             return kernels.allot(log_shares, sizes - taken, budget, sampler.rng.random(count))
 
-        taken += allot(np.zeros(taken.shape), max(self.pilot, len(sizes)))
+        even, pilot = np.zeros((1, len(sizes))), max(self.pilot, len(sizes))
+        taken += kernels.allot(even, sizes[None].copy(), pilot, sampler.rng.random(1))
         draw, guesses = sampler.draw(firsts, taken), sampler.evidence.first_guess()
         for _ in range(self.rounds):
             # Eq. 30 is √|X_k| times a mean over the cluster, here taken over its own draws.

@@ -74,14 +74,25 @@ def deal(starts: Array, sizes: Array, firsts: Array, counts: Array) -> tuple[Arr
     return picks, labels
 
 
+@kernel
+def add_by_label(values: Array, labels: Array, terms: Array) -> Array:
+    """``values + np.take_along_axis(terms, labels, axis=1)``, several times faster."""
+    sums = np.empty_like(values)
+    for b in range(len(values)):
+        for s in range(values.shape[1]):
+            sums[b, s] = values[b, s] + terms[b, np.uintp(labels[b, s])]
+    return sums
+
+
 @reordering_kernel
 def weighted_means(rows: Array, picks: Array, log_weights: Array) -> tuple[Array, Array]:
     """Eq. 7, and the effective sample size (Σw)² / Σw²."""
     means, effective = np.zeros((len(picks), rows.shape[1])), np.zeros(len(picks))
     for b in range(len(picks)):
-        peak, total, squares = -np.inf, 0.0, 0.0
+        peak, total, squares = np.float32(-np.inf), 0.0, 0.0
         for s in range(picks.shape[1]):
-            peak = max(peak, log_weights[b, s])
+            if log_weights[b, s] > peak:
+                peak = log_weights[b, s]
         for s in range(picks.shape[1]):
             if log_weights[b, s] >= peak - _NEGLIGIBLE:
                 weight, j = np.exp(log_weights[b, s] - peak), np.uintp(picks[b, s])
@@ -94,30 +105,29 @@ def weighted_means(rows: Array, picks: Array, log_weights: Array) -> tuple[Array
 
 
 @reordering_kernel
-def log_affinities(
+def affinities(
     rows: Array, picks: Array, labels: Array, logs: Array, guesses: Array, wanted: Array, count: int
-) -> Array:
-    """log Σ_s Σ_d √(|x_sd − x̂_d|·l(x_s)) for each of `count` clusters: the sum in eq. 30.
+) -> tuple[Array, Array]:
+    """Eq. 30's Σ_s Σ_d √(|x_sd − x̂_d|·l(x_s) / L) for each of `count` clusters, and log L.
 
-    `logs` holds log l, `guesses` x̂, and `wanted` is 1 for the pixels d that are being estimated.
+    L is the cluster's largest l. `logs` holds log l, `guesses` x̂, and `wanted` is 1 for the
+    pixels d that are being estimated.
     """
-    sums, peaks = np.zeros((len(picks), count)), np.empty(count, np.float32)
+    sums = np.zeros((len(picks), count), np.float32)
+    peaks = np.full((len(picks), count), -np.inf, np.float32)
     for b in range(len(picks)):
-        peaks[:] = -np.inf
         for s in range(picks.shape[1]):
             if picks[b, s] >= 0:
-                peaks[labels[b, s]] = max(peaks[labels[b, s]], logs[b, s])
+                peaks[b, labels[b, s]] = max(peaks[b, labels[b, s]], logs[b, s])
         for s in range(picks.shape[1]):
             k = labels[b, s]
-            half_drop = np.float32(0.5) * (logs[b, s] - peaks[k])
+            half_drop = np.float32(0.5) * (logs[b, s] - peaks[b, k])
             if picks[b, s] >= 0 and half_drop > -_OUT_OF_SIGHT:
                 j, spread = np.uintp(picks[b, s]), np.float32(0)
                 for p in range(np.uintp(rows.shape[1])):
                     spread += wanted[p] * np.sqrt(abs(np.float32(rows[j, p]) - guesses[b, p]))
                 sums[b, k] += spread * np.exp(half_drop)
-        for k in range(count):
-            sums[b, k] = np.log(sums[b, k]) + 0.5 * peaks[k]
-    return sums
+    return sums, peaks
 
 
 @kernel
@@ -132,11 +142,11 @@ def allot(log_shares: Array, room: Array, budget: int, chances: Array) -> Array:
         while left > 0:
             peak, total, overflow = -np.inf, 0.0, 0
             for k in range(len(shares)):
-                if counts[b, k] < room[b, k]:
-                    peak = max(peak, log_shares[b, k])
+                if log_shares[b, k] > peak and counts[b, k] < room[b, k]:
+                    peak = log_shares[b, k]
             for k in range(len(shares)):
                 drop = log_shares[b, k] - peak if peak > -np.inf else 0.0
-                is_open = counts[b, k] < room[b, k] and drop > -_NEGLIGIBLE
+                is_open = drop > -_NEGLIGIBLE and counts[b, k] < room[b, k]
                 shares[k] = np.exp(drop) if is_open else 0.0
                 total += shares[k]
             if total == 0:
