@@ -5,6 +5,8 @@ from . import sparse as sparse
 from .core import blur_kernels as blur_kernels
 from .core import operators as operators
 from .core import patches as patches
+from .core.camera_noise import Noise as Noise
+from .core.camera_noise import estimate_noise as estimate_noise
 from .core.metrics import psnr as psnr
 from .core.metrics import ssim as ssim
 from .core.noise import add_noise as add_noise
@@ -13,6 +15,7 @@ from .core.timing import step_times as step_times
 from .files import datasets as datasets
 from .files.images import imread as imread
 from .files.images import imsave as imsave
+from .files.kernels import read_kernel as read_kernel
 from .files.models import load_prior as load_prior
 from .files.models import save_prior as save_prior
 from .methods import METHODS as METHODS

@@ -1,15 +1,14 @@
 """The methods by name, and the one place that hands a problem to its method."""
 
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path
 from types import MappingProxyType, UnionType
 from typing import TypeAlias
 
 from epll_lab.core.arrays import Array
-from epll_lab.core.operators import Identity, Mask, Operator
 from epll_lab.core.patch_step import PatchPrior
 from epll_lab.core.splitting import Problem
 from epll_lab.files import datasets
@@ -83,24 +82,36 @@ def _dictionary(prior: object) -> Dictionary:
     raise TypeError(f"prior must be a Dictionary or the path of one, not {type(prior).__name__}")
 
 
-def solver(method: Method, prior: Prior, operator: Operator) -> Callable[[Problem], Array]:
-    """Check the choices, and return the function that carries them out."""
+@dataclass(frozen=True)
+class Solver:
+    """A method with its prior. Given a problem, it yields an estimate after each of its `steps`."""
+
+    run: Callable[[Problem], Iterator[Array]]
+    steps: int
+
+    def __call__(self, problem: Problem) -> Iterator[Array]:
+        return self.run(problem)
+
+
+def solver(method: Method, prior: Prior, *, pointwise: bool) -> Solver:
+    """Check the choices. `pointwise` says that the task is to denoise or to inpaint."""
     settings = _settings(method)
     if isinstance(settings, GradientMethod):
         if prior is not None:
             takers = _names(EPLL | SparseEPLL)
             raise ValueError(f"a gradient method takes no prior; these methods do: {takers}")
-        return partial(run_gradient_method, settings=settings)
+        return Solver(partial(run_gradient_method, settings=settings), len(settings.schedule))
     loaded = load_prior(prior) if isinstance(prior, str | os.PathLike) else prior
     if isinstance(loaded, PatchBank):
         raise ValueError("a patch bank is not a prior for these tasks: pass it to snis.restore")
     if isinstance(settings, SparseEPLL):
-        if not isinstance(operator, Identity | Mask):
+        if not pointwise:
             others = _names(EPLL | GradientMethod)
             raise ValueError(f"a sparse method can only denoise and inpaint: use one of {others}")
-        return partial(run_sparse_epll, settings=settings, dictionary=_dictionary(loaded))
+        run = partial(run_sparse_epll, settings=settings, dictionary=_dictionary(loaded))
+        return Solver(run, settings.iterations)
     model = _patch_prior(loaded)
     if isinstance(method, str) and settings.stride > 1:
         # The named strides are for 8×8 patches: keep the overlap in proportion for other sizes.
         settings = replace(settings, stride=max(1, settings.stride * model.patch_size // 8))
-    return partial(run_epll, settings=settings, prior=model)
+    return Solver(partial(run_epll, settings=settings, prior=model), len(settings.schedule))

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from epll_lab.cli import train
+from epll_lab.cli import restore, train
 from epll_lab.cli.arguments import at_least
 
 
@@ -47,6 +47,7 @@ def _parser() -> argparse.ArgumentParser:
     notebooks.add_argument("--solutions", action="store_true", help="the teacher's copies")
     notebooks.set_defaults(run=_write_notebooks)
 
+    restore.add_commands(commands)
     train.add_command(commands)
     return parser
 
@@ -55,11 +56,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     options = _parser().parse_args(arguments)
     try:
-        options.run(options)
+        return options.run(options) or 0
     except (OSError, ValueError, MemoryError) as error:
+        if isinstance(error, OSError) and error.filename:
+            error = OSError(f"{error.filename}: {error.strerror}")
         print(f"epll-lab: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("epll-lab: interrupted", file=sys.stderr)
         return 130
-    return 0

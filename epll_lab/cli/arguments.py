@@ -11,3 +11,15 @@ def at_least(least: int) -> Callable[[str], int]:
         return int(text)
 
     return whole_number
+
+
+def number(*, above: bool = False, most: float = 1e9) -> Callable[[str], float]:
+    """A number from 0, or `above` it, to `most`."""
+
+    def number(text: str) -> float:
+        if not 0 <= (value := float(text)) <= most or (above and value == 0):
+            bounds = "above 0" if above else "0 or more"
+            raise argparse.ArgumentTypeError(f"must be {bounds}, and at most {most:g}")
+        return value
+
+    return number

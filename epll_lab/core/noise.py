@@ -6,9 +6,11 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from epll_lab.core.arrays import Array, Seed, positive_number, real_array
-from epll_lab.core.units import grey_image
+from epll_lab.core.colour import gains, split_alpha, to_planes
+from epll_lab.core.units import checked_image
 
 _SIZE = 8
+FREQUENCIES = np.indices((_SIZE, _SIZE)).sum(axis=0)
 _FEWEST_PATCHES, _MOST_PATCHES = 200, 10_000
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 
@@ -24,34 +26,51 @@ def add_noise(image: ArrayLike, sigma: float, rng: Seed = 0) -> Array:
     return (clean + level * generator.standard_normal(clean.shape, np.float32)).astype(clean.dtype)
 
 
+def sample_patches(image: Array) -> Array:
+    """Up to 10,000 patches as (n, 8, 8) floats; those of a colour image have channels last."""
+    windows = sliding_window_view(image, (_SIZE, _SIZE), axis=(0, 1))
+    count = windows.shape[0] * windows.shape[1]
+    chosen = np.random.default_rng(0).choice(count, min(count, _MOST_PATCHES), replace=False)
+    patches = windows[np.unravel_index(chosen, windows.shape[:2])].astype(np.float64)
+    return np.moveaxis(patches, (-2, -1), (1, 2))
+
+
+def without(patches: Array, unwanted: Array) -> Array:
+    """Leave out the `unwanted` patches, unless that leaves next to none."""
+    return patches[~unwanted] if unwanted.mean() < 0.95 else patches
+
+
+def white_levels(colours: Array) -> Array:
+    """The deviation of the white noise in each plane of an image with 1 or 3 channels last."""
+    if min(colours.shape[:2]) < _SIZE or colours[..., 0].size < 16**2:
+        return np.array([_from_differences(plane) for plane in to_planes(colours.astype(float))])
+    patches = sample_patches(colours)
+    # Where the image is clipped to black or white, so is the noise.
+    clipped = ((patches == colours.min()) | (patches == colours.max())).mean(axis=(1, 2, 3)) > 0.1
+    levels = []
+    for plane in to_planes(without(patches, clipped)):
+        energies = fft.dctn(plane, axes=(1, 2), norm="ortho") ** 2
+        texture = energies[:, (FREQUENCIES > 0) & (FREQUENCIES < _SIZE)].sum(axis=1)
+        flattest = np.argsort(texture)[: max(_FEWEST_PATCHES, len(texture) // 10)]
+        levels.append(energies[flattest][:, FREQUENCIES >= _SIZE].mean() ** 0.5)
+    return np.array(levels)
+
+
 def estimate_sigma(image: ArrayLike) -> float:
-    """The deviation of the white noise in a grey image, in the image's own units.
+    """The deviation of the white noise in an image, in the image's own units.
 
     In the cosine transform of a patch, white noise gives independent coefficients. So the patches
     with the weakest low frequencies can be picked without biasing their high ones, which then hold
-    almost nothing but noise (after Ponomarenko et al. 2007).
+    almost nothing but noise (after Ponomarenko et al. 2007). A camera's noise is not white, and
+    this misses most of it: see `estimate_noise`.
 
     Examples
     --------
     >>> round(el.estimate_sigma(el.add_noise(el.datasets.image("camera"), 0.1)), 2)
     0.1
     """
-    pixels = grey_image(image)
-    if min(pixels.shape) < _SIZE or pixels.size < 16**2:
-        return _from_differences(pixels.astype(np.float64))
-    windows = sliding_window_view(pixels, (_SIZE, _SIZE))
-    count = windows.shape[0] * windows.shape[1]
-    chosen = np.random.default_rng(0).choice(count, min(count, _MOST_PATCHES), replace=False)
-    patches = windows[np.unravel_index(chosen, windows.shape[:2])].astype(np.float64)
-    # Where the image is clipped to black or white, so is the noise.
-    clipped = ((patches == pixels.min()) | (patches == pixels.max())).mean(axis=(1, 2)) > 0.1
-    if clipped.mean() < 0.95:
-        patches = patches[~clipped]
-    energies = fft.dctn(patches, axes=(1, 2), norm="ortho") ** 2
-    frequencies = np.indices((_SIZE, _SIZE)).sum(axis=0)
-    texture = energies[:, (frequencies > 0) & (frequencies < _SIZE)].sum(axis=1)
-    flattest = np.argsort(texture)[: max(_FEWEST_PATCHES, len(texture) // 10)]
-    return float(energies[flattest][:, frequencies >= _SIZE].mean()) ** 0.5
+    colours, _ = split_alpha(np.atleast_3d(checked_image(image)))
+    return float(np.mean((white_levels(colours) / gains(colours.shape[2])) ** 2)) ** 0.5
 
 
 def _from_differences(pixels: Array) -> float:

@@ -1,6 +1,6 @@
 """Half-quadratic splitting: a prior step and a data step alternate while β grows."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -23,7 +23,6 @@ class Problem:
     sigma: float
     rng: np.random.Generator
     workers: int
-    callback: Callable[[Array], object]
 
 
 def checked_schedule(schedule: ArrayLike) -> tuple[float, ...]:
@@ -39,9 +38,8 @@ def split(
     data_step: Step,
     betas: Iterable[float],
     estimate: Array,
-    callback: Callable[[Array], object],
-) -> Array:
-    """Improve a first `estimate`.
+) -> Iterator[Array]:
+    """Improve a first `estimate`, and yield it after each β.
 
     The prior step turns it into a suggestion: a cleaner image, or cleaner gradients. The data step
     finds the image that best reconciles that with the observation.
@@ -50,5 +48,4 @@ def split(
         suggestion = prior_step(estimate, beta)
         with timed("image estimation"):
             estimate = data_step(suggestion, beta)
-        callback(estimate)
-    return estimate
+        yield estimate

@@ -9,21 +9,26 @@ from numpy.typing import ArrayLike
 from epll_lab.core.arrays import Array, positive_number, real_array
 
 
-def grey_image(image: ArrayLike, *, finite: bool = True) -> Array:
-    """Return `image` as a 2-D array in its own dtype, or say why it is not a grey image."""
+def checked_image(image: ArrayLike, *, finite: bool = True) -> Array:
+    """Return `image` as an array in its own dtype, or say why it is not an image."""
     array = real_array(image, "image", finite=finite)
     if array.ndim == 3 and array.shape[0] <= 4 < array.shape[2]:
         raise ValueError(
             f"image has the shape {array.shape}, with the channel axis first: "
             "move it last with np.moveaxis(image, 0, -1)"
         )
-    if array.ndim == 3 and array.shape[2] <= 4:
+    if array.ndim != 2 and (array.ndim != 3 or array.shape[2] > 4):
         raise ValueError(
-            f"image has the shape {array.shape}, but must be grey, (height, width): "
-            "restore each channel, image[..., c], by itself"
+            "image must have the shape (height, width), or (height, width, channels) with up to "
+            f"4 channels, not {array.shape}"
         )
-    if array.ndim != 2:
-        raise ValueError(f"image must have the shape (height, width), not {array.shape}")
+    return array
+
+
+def grey_image(image: ArrayLike, *, finite: bool = True) -> Array:
+    """As `checked_image`, for what works only in grey."""
+    if (array := checked_image(image, finite=finite)).ndim != 2:
+        raise ValueError(f"image has the shape {array.shape}, but must be grey, (height, width)")
     return array
 
 
@@ -54,13 +59,13 @@ class Units:
             )
         return cls(dtype, 255.0, assumed=False)
 
-    def check_scale(self, image: Array, name: str, sigma: float) -> None:
-        """Refuse floats that noise of `sigma` cannot have carried this far from [0, 1]."""
+    def check_scale(self, image: Array, name: str, sigma: float, rare: float = 0.0) -> None:
+        """Refuse floats too far from [0, 1] for noise of `sigma` and a `rare` leap."""
         if not self.assumed:
             return
         low, high, noise = float(image.min()), float(image.max()), min(sigma, 1.0)
         too_bright = high > 1.5 and image.mean(dtype=float) > 1.5 + 6 * noise / image.size**0.5
-        if too_bright or max(high, -low) > 3 + 6 * noise:
+        if too_bright or max(high, -low) > 3 + 6 * noise + rare:
             raise ValueError(
                 f"{name} holds floats from {low:.4g} to {high:.4g}, but floats are taken to lie "
                 "in [0, 1]: pass data_range, the value of white (data_range=255 for 0–255)"

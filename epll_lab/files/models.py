@@ -5,7 +5,7 @@ import os
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
 
@@ -54,14 +54,18 @@ def save_prior(
 def load_prior(path: str | os.PathLike[str]) -> Model:
     """Read a prior that `save_prior` or `epll-lab train` wrote."""
     with Path(path).open("rb") as file:
-        if not zipfile.is_zipfile(file):
-            raise ValueError(f"{path} is not a saved prior, or is cut off: it is no .npz archive")
-        file.seek(0)
-        try:
-            with np.load(file, allow_pickle=False) as archive:
-                return _from_archive(archive)
-        except (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-            raise ValueError(f"{path} cannot be read as a prior: {error.args[0]}") from error
+        return read_prior(file, path)
+
+
+def read_prior(file: BinaryIO, name: object) -> Model:
+    if not zipfile.is_zipfile(file):
+        raise ValueError(f"{name} is not a saved prior, or is cut off: it is no .npz archive")
+    file.seek(0)
+    try:
+        with np.load(file, allow_pickle=False) as archive:
+            return _from_archive(archive)
+    except (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise ValueError(f"{name} cannot be read as a prior: {error.args[0]}") from error
 
 
 def _from_archive(archive: Any) -> Model:

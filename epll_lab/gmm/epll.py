@@ -1,5 +1,6 @@
 """EPLL (Zoran and Weiss 2011) and its three accelerations (Parameswaran et al. 2017)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from epll_lab.core.arrays import Array, positive_number, whole_number
@@ -87,7 +88,7 @@ class _SelectAndEstimate:
         return self.prior._estimate(patches, labels, noise, estimation_rho)
 
 
-def run_epll(problem: Problem, settings: EPLL, prior: MixturePrior | PatchPrior) -> Array:
+def run_epll(problem: Problem, settings: EPLL, prior: MixturePrior | PatchPrior) -> Iterator[Array]:
     """Algorithm 1, with the paper's β and its first estimate."""
     grid = Grid(prior.patch_size, settings.stride, settings.jitter, settings.shift)
     if isinstance(prior, MixturePrior):
@@ -106,5 +107,4 @@ def run_epll(problem: Problem, settings: EPLL, prior: MixturePrior | PatchPrior)
         lambda cleaned, beta: operator.solve(observed, cleaned, beta * sigma**2),
         betas,
         start,
-        problem.callback,
     )

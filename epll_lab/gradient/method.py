@@ -1,6 +1,6 @@
 """MAP restoration with a prior on gradients, by half-quadratic splitting (Mei, Hu and Lyu)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -101,7 +101,7 @@ class GradientMethod:
         return (shrink_lut if self.rule == "lut" else shrink_gisa)(values, beta, self.power)
 
 
-def run_gradient_method(problem: Problem, settings: GradientMethod) -> Array:
+def run_gradient_method(problem: Problem, settings: GradientMethod) -> Iterator[Array]:
     """Alternate the z-step and the x-step (eqs. 4 and 5).
 
     The first estimate is blank, so the first x-step finds the smoothest image that fits the data.
@@ -118,6 +118,4 @@ def run_gradient_method(problem: Problem, settings: GradientMethod) -> Array:
             return settings.shrink(gradient(estimate, wrap=operator.wraps), beta)
 
     blank = np.zeros(operator.input_shape, np.float32)
-    return split(
-        z_step, lambda z, beta: fit(z, beta / lam), settings.schedule, blank, problem.callback
-    )
+    return split(z_step, lambda z, beta: fit(z, beta / lam), settings.schedule, blank)

@@ -175,7 +175,9 @@ def _check_reference(settings: SparseEPLL, shape: Shape) -> None:
             raise ValueError(f"reference has the shape {reference.shape}, but the image {shape}")
 
 
-def run_sparse_epll(problem: Problem, settings: SparseEPLL, dictionary: Dictionary) -> Array:
+def run_sparse_epll(
+    problem: Problem, settings: SparseEPLL, dictionary: Dictionary
+) -> Iterator[Array]:
     """Denoise or inpaint. An image smaller than a patch is mirrored until it holds one."""
     height, width = shape = problem.observed.shape
     _check_reference(settings, shape)
@@ -190,9 +192,7 @@ def run_sparse_epll(problem: Problem, settings: SparseEPLL, dictionary: Dictiona
         if settings.reference is not None:
             settings = replace(settings, reference=mirrored(settings.reference))
     for iteration in _iterate(problem, settings, dictionary):
-        estimate = iteration.estimate[:height, :width]
-        problem.callback(estimate)
-    return estimate
+        yield iteration.estimate[:height, :width]
 
 
 def iterate(
@@ -226,5 +226,5 @@ def iterate(
         raise ValueError(
             f"a patch of size {dictionary.patch_size} does not fit the shape {y.shape}"
         )
-    problem = Problem(y, operator, level, np.random.default_rng(rng), worker_count(workers), id)
+    problem = Problem(y, operator, level, np.random.default_rng(rng), worker_count(workers))
     return _iterate(problem, settings, dictionary)

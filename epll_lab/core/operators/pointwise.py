@@ -90,21 +90,27 @@ class Identity(_Pointwise):
         return solver
 
 
+def missing_pixels(missing: ArrayLike) -> Array:
+    """Return a mask as booleans, or say why it is not one."""
+    marks = real_array(missing, "missing")
+    if marks.ndim != 2:
+        raise ValueError(f"missing must have the shape (height, width), not {marks.shape}")
+    lost = marks != 0
+    if lost.all():
+        raise ValueError("every pixel is marked as missing: mark only those that are lost")
+    if (marks[lost] != marks.max()).any():
+        raise ValueError(
+            f"missing must hold 0 and one other value, but holds {len(np.unique(marks))} "
+            "values: threshold it first"
+        )
+    return lost
+
+
 class Mask(_Pointwise):
     """Sets to zero the pixels where `missing` is true, or 1, or 255."""
 
     def __init__(self, missing: ArrayLike) -> None:
-        marks = real_array(missing, "missing")
-        if marks.ndim != 2:
-            raise ValueError(f"missing must have the shape (height, width), not {marks.shape}")
-        self.missing = marks != 0
-        if self.missing.all():
-            raise ValueError("every pixel is marked as missing: mark only those that are lost")
-        if (marks[self.missing] != marks.max()).any():
-            raise ValueError(
-                f"missing must hold 0 and one other value, but holds {len(np.unique(marks))} "
-                "values: threshold it first"
-            )
+        self.missing = missing_pixels(missing)
         super().__init__((~self.missing).astype(np.float32))
 
     def forward(self, image: Array) -> Array:

@@ -1,0 +1,75 @@
+"""Colour, noise of unknown level, real camera noise and photon noise, with the method "fast"."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from common import data_parser, denoising_psnr, grey_images, print_table
+from skimage import restoration
+
+import epll_lab as el
+from epll_lab.core.arrays import Array
+from epll_lab.files.images import image_files, read_unit_image
+
+
+def colour_images(files: list[Path]) -> list[Array]:
+    return [read_unit_image(path, grey=False) for path in files]
+
+
+def white_noise_rows(images: list[Array]) -> Iterator[list[object]]:
+    for level in (10, 25, 50):
+        noisy = (el.add_noise(x, level / 255, seed) for seed, x in enumerate(images))
+        error = np.mean([abs(255 * el.estimate_sigma(y) / level - 1) for y in noisy])
+        told, blind = (
+            denoising_psnr(images, level, denoise)
+            for denoise in (el.denoise, lambda y, _: el.denoise(y))
+        )
+        yield [level, f"{error:.1%}", f"{told:.2f}", f"{blind:.2f}"]
+
+
+def real_noise_rows(folder: Path) -> Iterator[list[str]]:
+    shots, means = (
+        colour_images(sorted(folder.glob(f"*_{kind}.png"))) for kind in ("real", "mean")
+    )
+    methods = {
+        "None": lambda y: y,
+        "scikit-image's wavelets, with its own estimate": lambda y: restoration.denoise_wavelet(
+            y, channel_axis=-1, convert2ycbcr=True
+        ),
+        "`denoise(y, estimate_sigma(y))`": lambda y: el.denoise(y, el.estimate_sigma(y)),
+        "`denoise(y)`": el.denoise,
+    }
+    for name, method in methods.items():
+        scores = [el.psnr(x, method(y)) for x, y in zip(means, shots, strict=True)]
+        yield [name, f"{np.mean(scores):.2f}"]
+
+
+def main() -> None:
+    data = data_parser(__doc__).parse_args().data
+    kodak = colour_images(image_files(data / "kodak"))
+    print_table(["Denoising `real_noise`", "PSNR (dB)"], real_noise_rows(data / "real_noise"))
+    by_channel = lambda y, s: np.dstack([el.denoise(y[..., c], s) for c in range(3)])  # noqa: E731
+    untouched = [el.psnr(x, el.denoise(x)) for x in kodak]
+    photons = [
+        el.psnr(x, el.denoise(np.random.default_rng(0).poisson(10 * x) / 10, peak=10))
+        for x in kodak
+    ]
+    print_table(
+        ["`kodak`, in colour", "PSNR (dB)"],
+        [
+            ["σ = 25", f"{denoising_psnr(kodak, 25, el.denoise):.2f}"],
+            ["σ = 25, not told", f"{denoising_psnr(kodak, 25, lambda y, _: el.denoise(y)):.2f}"],
+            ["σ = 25, red, green and blue apart", f"{denoising_psnr(kodak, 25, by_channel):.2f}"],
+            ["Photon noise of peak 10", f"{np.mean(photons):.2f}"],
+            [
+                "No noise, not told: mean, and least",
+                f"{np.mean(untouched):.2f}, {min(untouched):.2f}",
+            ],
+        ],
+    )
+    header = ["σ on `bsd68`", "Mean error of `estimate_sigma`", "PSNR, told σ", "Not told"]
+    print_table(header, white_noise_rows(grey_images(data / "bsd68")))
+
+
+if __name__ == "__main__":
+    main()

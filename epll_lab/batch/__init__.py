@@ -1,0 +1,1 @@
+"""Restoring many files: the work behind `epll-lab denoise` and its three siblings."""

@@ -1,0 +1,89 @@
+"""What is to be done to each file. It holds no path, so that another machine can do it."""
+
+import io
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epll_lab import tasks
+from epll_lab.core.arrays import Array
+from epll_lab.core.units import Units
+from epll_lab.files.images import encode_like, imread
+from epll_lab.files.images.decoding import decode
+from epll_lab.files.images.encoding import DEEP, check_fits
+from epll_lab.files.images.formats import check_size
+from epll_lab.files.models import read_prior
+from epll_lab.methods import solver
+from epll_lab.tasks.run import Progress
+
+
+class Outcome(NamedTuple):
+    """The new file, and anything that the user should know about it."""
+
+    contents: bytes
+    notes: list[str]
+
+
+@lru_cache(1)
+def _prior(contents: bytes) -> Any:
+    return read_prior(io.BytesIO(contents), "the prior")
+
+
+def read_mask(path: Path) -> Array:
+    """Where the picture is lighter than half of its lightest, and not transparent."""
+    pixels = np.atleast_3d(imread(path))
+    light = pixels[..., : 1 if pixels.shape[2] < 3 else 3].max(axis=2)
+    if pixels.shape[2] in (2, 4):
+        light = light * (pixels[..., -1] > pixels[..., -1].max() / 2)
+    missing = light > light.max() / 2
+    if missing.all() or not missing.any():
+        raise ValueError(
+            f"the mask {path} must be white where pixels are lost, and black elsewhere"
+        )
+    return missing
+
+
+@dataclass(frozen=True)
+class Job:
+    """`sigma` is on the 0–255 scale, `prior` a saved one's bytes, and `options` the task's own."""
+
+    task: str
+    method: str
+    sigma: float | None
+    prior: bytes | None
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def check(self) -> None:
+        """Say once what would be wrong with every file."""
+        prior = None if self.prior is None else _prior(self.prior)
+        solver(self.method, prior, pointwise=self.task in ("denoise", "inpaint"))
+
+    def __call__(
+        self, source: bytes, kind: str, workers: int | None = None, progress: Progress = id
+    ) -> Outcome:
+        """Restore one file's contents, into the format `kind`."""
+        found = decode(io.BytesIO(source), "it")
+        image, factor = found.pixels, self.options.get("factor", 1)
+        check_fits(kind, np.atleast_3d(image).shape[2])
+        check_size(factor * image.shape[0], factor * image.shape[1])
+        if (missing := self.options.get("missing")) is not None and missing.shape != image.shape[
+            :2
+        ]:
+            sizes = ["×".join(map(str, array.shape[1::-1])) for array in (image, missing)]
+            raise ValueError(f"it is {sizes[0]} pixels, but the mask is {sizes[1]}")
+        white = Units.of(image, None).white
+        restored = getattr(tasks, self.task)(
+            image,
+            sigma=None if self.sigma is None else self.sigma / 255 * white,
+            method=self.method,
+            prior=None if self.prior is None else _prior(self.prior),
+            workers=workers,
+            progress=progress,
+            **self.options,
+        )
+        notes = [f"the first of its {found.pages} pages"] * (found.pages > 1)
+        notes += [f"{kind} holds only 8 bits"] * (image.itemsize > 1 and kind not in DEEP)
+        return Outcome(encode_like(restored, kind, found), notes)

@@ -1,0 +1,106 @@
+"""`epll-lab denoise`, `deblur`, `inpaint` and `upscale`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from epll_lab.cli.arguments import at_least, number
+
+_SUMMARIES = {
+    "denoise": "remove noise",
+    "deblur": "undo a known blur",
+    "inpaint": "fill lost pixels",
+    "upscale": "enlarge by a whole factor",
+}
+_EXAMPLES = {
+    "denoise": [
+        "photo.jpg -o clean.jpg",
+        "holiday -o cleaned --strength 0.8",
+        "scan.tif -o out.tif --sigma 12",
+    ],
+    "deblur": [
+        "shaken.png -o sharp.png --kernel motion:15,30",
+        "*.tif -o sharp --kernel psf.csv --sigma 2",
+    ],
+    "inpaint": ["scratched.png -o mended.png --mask scratches.png"],
+    "upscale": ["small.png -o large.png --factor 3"],
+}
+_OWN_ARGUMENTS: dict[str, dict[str, dict[str, Any]]] = {
+    "denoise": {
+        "--strength": {
+            "type": number(),
+            "default": 1.0,
+            "help": "below 1 keeps more grain, above 1 less",
+        },
+        "--peak": {"type": number(above=True), "help": "for photon noise: the mean count on white"},
+    },
+    "deblur": {
+        "--kernel": {
+            "required": True,
+            "help": "gaussian:DEVIATION, disc:RADIUS, motion:LENGTH,ANGLE; or an image, .npy, "
+            ".mat or text table",
+        }
+    },
+    "inpaint": {
+        "--mask": {"type": Path, "required": True, "help": "an image, white where pixels are lost"}
+    },
+    "upscale": {"--factor": {"type": at_least(1), "default": 2, "help": "default %(default)s"}},
+}
+
+
+def _own_options(options: argparse.Namespace) -> dict[str, Any]:
+    from epll_lab.batch.job import read_mask
+    from epll_lab.files.kernels import read_kernel
+
+    if options.task == "deblur":
+        return {"kernel": read_kernel(options.kernel)}
+    if options.task == "inpaint":
+        return {"missing": read_mask(options.mask)}
+    if options.task == "upscale":
+        return {"factor": options.factor}
+    if options.peak is not None and options.sigma is not None:
+        raise ValueError("pass --sigma for Gaussian noise or --peak for photon noise, not both")
+    return {"strength": options.strength, "peak": options.peak}
+
+
+def _restore(options: argparse.Namespace) -> int:
+    from epll_lab.batch.job import Job
+    from epll_lab.batch.plan import is_single, plan
+    from epll_lab.batch.run import run_batch
+
+    output = Path(options.output)
+    single = not options.output.endswith(("/", "\\")) and is_single(options.inputs, output)
+    if single and output.is_file() and not options.force:
+        raise FileExistsError(f"{output} already exists: pass --force to replace it")
+    prior = None if options.prior is None else options.prior.read_bytes()
+    job = Job(options.task, options.method, options.sigma, prior, _own_options(options))
+    job.check()
+    entries = plan(options.inputs, output, single=single)
+    settings = {name: getattr(options, name) for name in ("force", "workers", "scheduler")}
+    return 1 if run_batch(job, entries, **settings) else 0
+
+
+def add_commands(commands: Any) -> None:
+    for task, summary in _SUMMARIES.items():
+        parser = commands.add_parser(
+            task,
+            help=summary,
+            description=f"{summary.capitalize()}, keeping bit depth, colour profile and metadata.\n"
+            "Results that exist are kept, so the same command resumes a batch.",
+            epilog="examples:" + "".join(f"\n  epll-lab {task} {e}" for e in _EXAMPLES[task]),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        add = parser.add_argument
+        add("inputs", nargs="+", type=Path, metavar="INPUT", help="images, or folders of them")
+        add("-o", "--output", required=True, help="a file for one image, or else a folder")
+        for flag, form in _OWN_ARGUMENTS[task].items():
+            add(flag, **form)
+        unknown = "none" if task == "inpaint" else "measured"
+        scale = f"the noise, on the 0–255 scale at any bit depth (default: {unknown})"
+        add("--sigma", type=number(most=255), help=scale)
+        add("--method", default="fast", help="such as fast (the default), epll or sgp")
+        add("--prior", type=Path, metavar="MODEL", help="one that epll-lab train made")
+        add("--force", action="store_true", help="replace results that exist, but never an input")
+        add("--workers", type=at_least(1), metavar="N", help="threads (default all)")
+        add("--scheduler", metavar="ADDRESS", help="spread the images over this Dask cluster")
+        parser.set_defaults(run=_restore, task=task)

@@ -1,0 +1,242 @@
+"""The five tasks. Each checks its input, describes the damage, and hands both to a method."""
+
+import os
+
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
+
+from epll_lab.core.arrays import Array, Seed, real_array, whole_number
+from epll_lab.core.camera_noise import Noise
+from epll_lab.core.operators import Identity, Mask, Operator
+from epll_lab.core.operators.blur import normalised_kernel
+from epll_lab.core.operators.pointwise import missing_pixels
+from epll_lab.core.units import checked_image
+from epll_lab.files.kernels import read_kernel
+from epll_lab.methods import Method, Prior, solver
+from epll_lab.tasks.damage import Blurred, Damage, Holed, Measured, Reduced
+from epll_lab.tasks.observation import Observation, checked_operator, known_pixels
+from epll_lab.tasks.run import Callback, Progress, Run
+
+
+def denoise(
+    image: ArrayLike,
+    sigma: float | Noise | None = None,
+    *,
+    method: Method = "fast",
+    strength: float = 1.0,
+    peak: float | None = None,
+    prior: Prior = None,
+    rng: Seed = 0,
+    data_range: float | None = None,
+    clip: bool = True,
+    workers: int | None = None,
+    callback: Callback = None,
+    progress: Progress = None,
+) -> Array:
+    """Remove noise from an image.
+
+    Parameters
+    ----------
+    image : (height, width) or (height, width, channels) array
+        Grey or RGB, with or without alpha, which passes through. It is not modified. The result
+        has its dtype and units.
+    sigma : float or Noise, optional
+        The deviation of white noise in those units: 25 for uint8 is 25/255 for floats. By default
+        the noise is measured, by scale and by colour: see `estimate_noise`.
+    method : str or settings
+        A key of `METHODS`, or a settings object such as its values.
+    strength : float
+        Multiplies the noise level. Below 1 keeps more grain and detail, and above 1 smooths more.
+    peak : float, optional
+        In place of `sigma`, for photon noise: the mean count on white. Pass ``counts / peak``.
+    prior : optional
+        A mixture, a prior or the path of one that `epll-lab train` made; or any object with
+        `patch_size` and ``denoise(patches, variance)``. By default, the shipped prior.
+        The sparse methods take a dictionary, and the gradient methods nothing.
+    rng : int or Generator
+        Draws the patches. One seed gives one result, for any number of workers.
+    data_range : float, optional
+        The value of white. By default 1 for floats, 65535 for uint16, 255 for other integers.
+    clip : bool
+        Keep the result between black and white.
+    workers : int, optional
+        Threads; by default, as many as the process may use.
+    callback : function, optional
+        Receives each iteration's estimate, in the form of the result. It may raise to cancel.
+        Above 2 megapixels the work goes tile by tile, and it receives the picture after each.
+    progress : function, optional
+        Receives the share of the work that is done. By default, a tiled image shows a bar.
+
+    Examples
+    --------
+    >>> clean = el.datasets.image("camera")
+    >>> el.psnr(clean, el.denoise(el.add_noise(clean, 0.1))) > 29
+    True
+    """
+    run = Run(solver(method, prior, pointwise=True), rng, clip, workers, callback, progress)
+    seen = Observation.of(checked_image(image), data_range)
+    if peak is not None and sigma is not None:
+        raise ValueError("pass sigma for Gaussian noise or peak for photon noise, not both")
+    noise = seen.gaussian(sigma, white=False) if peak is None else seen.photons(peak)
+    return seen.restored(run, Damage(seen.shape), noise.scaled(strength))
+
+
+def deblur(
+    image: ArrayLike,
+    kernel: ArrayLike | os.PathLike[str],
+    sigma: float | Noise | None = None,
+    *,
+    method: Method = "fast",
+    boundary: str = "open",
+    prior: Prior = None,
+    rng: Seed = 0,
+    data_range: float | None = None,
+    clip: bool = True,
+    workers: int | None = None,
+    callback: Callback = None,
+    progress: Progress = None,
+) -> Array:
+    """Undo the convolution of an image with a known `kernel`. The shape is kept.
+
+    Parameters
+    ----------
+    kernel : 2-D array, or what `read_kernel` takes
+        Centred at ``shape // 2``, as in `scipy.ndimage.convolve`. It is normalised to sum to 1.
+    boundary : "open" or "periodic"
+        "open" assumes nothing about the scene outside the frame, and suits real photographs.
+        "periodic" is faster, but right only if the blur wrapped around.
+
+    The other parameters are those of `denoise`.
+
+    Examples
+    --------
+    >>> from scipy.ndimage import convolve
+    >>> clean, kernel = el.datasets.image("camera"), el.blur_kernels.disc(3)
+    >>> blurred = el.add_noise(convolve(clean, kernel), 0.01)
+    >>> el.psnr(clean, el.deblur(blurred, kernel, 0.01)) > el.psnr(clean, blurred) + 2
+    True
+    """
+    run = Run(solver(method, prior, pointwise=False), rng, clip, workers, callback, progress)
+    seen = Observation.of(checked_image(image), data_range)
+    taps = (
+        read_kernel(kernel) if isinstance(kernel, str | os.PathLike) else normalised_kernel(kernel)
+    )
+    return seen.restored(
+        run, Blurred(seen.shape, taps, boundary), seen.gaussian(sigma, white=False)
+    )
+
+
+def inpaint(
+    image: ArrayLike,
+    missing: ArrayLike,
+    sigma: float | None = None,
+    *,
+    method: Method = "fast",
+    prior: Prior = None,
+    rng: Seed = 0,
+    data_range: float | None = None,
+    clip: bool = True,
+    workers: int | None = None,
+    callback: Callback = None,
+    progress: Progress = None,
+) -> Array:
+    """Fill the lost pixels of an image. If none is lost, it comes back unchanged.
+
+    Parameters
+    ----------
+    missing : (height, width) array
+        True, 1 or 255 where a pixel is lost. The image may hold anything there, even NaN.
+    sigma : float, optional
+        The noise on the other pixels, which is removed too. By default they are left as they are.
+
+    The other parameters are those of `denoise`.
+
+    Examples
+    --------
+    >>> clean = el.datasets.image("camera")
+    >>> missing = np.random.default_rng(0).random(clean.shape) < 0.5
+    >>> el.psnr(clean, el.inpaint(np.where(missing, np.nan, clean), missing)) > 30
+    True
+    """
+    run = Run(solver(method, prior, pointwise=True), rng, clip, workers, callback, progress)
+    damaged, lost = checked_image(image, finite=False), missing_pixels(missing)
+    if lost.shape != damaged.shape[:2]:
+        raise ValueError(f"missing has the shape {lost.shape}, but image {damaged.shape}")
+    seen = Observation.of(known_pixels(damaged, lost), data_range)
+    damage = Holed(lost, keep_known=not (sigma and lost.any()))
+    return seen.restored(run, damage, seen.gaussian(0 if sigma is None else sigma))
+
+
+def upscale(
+    image: ArrayLike,
+    factor: int,
+    sigma: float | None = None,
+    *,
+    method: Method = "fast",
+    prior: Prior = None,
+    rng: Seed = 0,
+    data_range: float | None = None,
+    clip: bool = True,
+    workers: int | None = None,
+    callback: Callback = None,
+    progress: Progress = None,
+) -> Array:
+    """Enlarge an image by a whole `factor`, by undoing a bicubic reduction.
+
+    The other parameters are those of `denoise`.
+
+    Examples
+    --------
+    >>> el.upscale(el.datasets.image("camera")[:40, :60], 3).shape
+    (120, 180)
+    """
+    run = Run(solver(method, prior, pointwise=False), rng, clip, workers, callback, progress)
+    seen = Observation.of(checked_image(image), data_range)
+    return seen.restored(
+        run, Reduced(seen.shape, whole_number(factor, "factor")), seen.gaussian(sigma)
+    )
+
+
+def restore(
+    observed: ArrayLike,
+    operator: Operator | LinearOperator,
+    sigma: float,
+    *,
+    method: Method = "fast",
+    prior: Prior = None,
+    rng: Seed = 0,
+    data_range: float | None = None,
+    clip: bool = True,
+    workers: int | None = None,
+    callback: Callback = None,
+    progress: Progress = None,
+) -> Array:
+    """Recover the image x from ``observed = operator.forward(x) + noise``.
+
+    Parameters
+    ----------
+    observed : array
+        Of the operator's output shape; or with one more axis, last, for up to 4 channels.
+    operator : Operator
+        One from `operators`, or your own. A square SciPy LinearOperator serves as it is when
+        `observed` is an image; wrap any other in `operators.Linear`, which takes x's shape.
+
+    The other parameters are those of `denoise`.
+
+    Examples
+    --------
+    >>> clean = el.datasets.image("camera")
+    >>> A = el.operators.Vignetting.radial(clean.shape)
+    >>> el.psnr(clean, el.restore(el.add_noise(A.forward(clean), 0.01), A, 0.01)) > 30
+    True
+    """
+    y = real_array(observed, "observed", finite=not isinstance(operator, Mask))
+    if sigma is None:
+        raise TypeError("restore needs sigma, the deviation of the noise in observed")
+    checked, y = checked_operator(operator, y)
+    pointwise = isinstance(checked, Identity | Mask)
+    run = Run(solver(method, prior, pointwise=pointwise), rng, clip, workers, callback, progress)
+    if isinstance(checked, Mask):
+        y = known_pixels(y, checked.missing)
+    seen = Observation.of(y, data_range, checked)
+    return seen.restored(run, Measured(checked), seen.gaussian(sigma))
