@@ -140,4 +140,14 @@ CLAIMS = {
         " for n in images for k in ('Gaussian', 'Poisson', 'missing pixels'))",
         "el.psnr(face, wrong['A bank of text']) < el.psnr(face, noisy_face)",
     ],
+    "13": [
+        "el.psnr(x, ways['Y, U and V']) > el.psnr(x, ways['R, G and B']) + 1",
+        "abs(el.psnr(x, ways['Y, U and V']) - el.psnr(x, ways['The library'])) < 0.1",
+        "np.ptp(scales['white, U']) < 0.2 * scales['white, U'][0]",
+        "scales['camera, U'][3] > 4 * scales['camera, U'][0] and guess < true / 2",
+        "(np.diff([el.psnr(x, image) for image in attempts.values()]) > 0.5).all()",
+        "neighbour_correlation(light - tries[4]) > neighbour_correlation(light - tries[1]) + 0.2",
+        "(g := [el.psnr(scene, image) for image in guesses.values()])[1] > g[0] > g[2] + 2",
+        "abs(np.exp(2j * np.pi * np.outer(erased_frequencies(15), range(15))).sum(1)).max() < 1e-9",
+    ],
 }

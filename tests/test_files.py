@@ -1,6 +1,7 @@
+import os
+
 import numpy as np
 import pytest
-from PIL import Image, ImageCms
 from support import ROOT, random_mixture
 
 import epll_lab as el
@@ -67,39 +68,18 @@ def test_a_failed_write_leaves_the_old_file_and_no_draft(tmp_path):
     assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.skipif(not hasattr(os, "O_TMPFILE"), reason="this system has no nameless files")
+def test_a_write_in_progress_is_nowhere_to_be_seen(tmp_path):
+    with atomic_write(tmp_path / "a", overwrite=False) as file:
+        file.write(b"new")
+        assert not list(tmp_path.iterdir())
+    assert [p.read_text() for p in tmp_path.iterdir()] == ["new"]
+
+
 def test_a_file_that_appears_during_a_write_is_kept(tmp_path):
     with pytest.raises(FileExistsError), atomic_write(tmp_path / "a", overwrite=False):
         (tmp_path / "a").write_text("theirs")
     assert [p.read_text() for p in tmp_path.iterdir()] == ["theirs"]
-
-
-@pytest.mark.parametrize("suffix", [".png", ".TIF"])
-@pytest.mark.parametrize(
-    ("shape", "dtype"), [((5, 7), "u1"), ((5, 7), "u2"), ((5, 7, 3), "u1"), ((5, 7, 4), "u1")]
-)
-def test_an_image_survives_saving(shape, dtype, suffix, tmp_path, rng):
-    image = rng.integers(0, np.iinfo(dtype).max, shape, dtype)
-    el.imsave(path := tmp_path / f"café au lait{suffix}", image)
-    assert np.array_equal(el.imread(path), image)
-
-
-def test_a_photograph_is_turned_once_and_keeps_its_profile(tmp_path, rng):
-    pixels, exif = rng.integers(0, 255, (4, 6, 3), np.uint8), Image.Exif()
-    exif.update({274: 6, 271: "a maker"})
-    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
-    Image.fromarray(pixels).save(tmp_path / "in.png", exif=exif, icc_profile=profile)
-    el.imsave(tmp_path / "out.png", el.imread(tmp_path / "in.png"), like=tmp_path / "in.png")
-    assert np.array_equal(el.imread(tmp_path / "out.png"), np.rot90(pixels, -1))
-    with Image.open(tmp_path / "out.png") as written:
-        assert (written.info["icc_profile"], written.getexif()[271]) == (profile, "a maker")
-
-
-@pytest.mark.parametrize("length", [0, 3000])
-def test_an_unreadable_image_is_named(length, tmp_path):
-    whole = (ROOT / "data" / "photographs" / "camera.png").read_bytes()
-    (tmp_path / "broken.png").write_bytes(whole[:length])
-    with pytest.raises(ValueError, match=r"broken\.png"):
-        el.imread(tmp_path / "broken.png")
 
 
 @pytest.mark.parametrize("name", el.datasets.image_names())

@@ -15,6 +15,8 @@ from nbconvert import HTMLExporter
 from PIL import Image
 from playwright.sync_api import expect
 
+import epll_lab as el
+
 
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
@@ -173,3 +175,40 @@ def test_a_page_exported_to_html_has_a_figure_where_the_panel_was(page, tmp_path
     still = page.locator(".jp-OutputArea img")
     expect(still).to_be_visible()
     assert 0.4 < share_of_white(still) < 0.7
+
+
+def test_a_30_megabyte_photograph_goes_up_and_its_restoration_comes_down(lab, page, tmp_path):
+    clean = np.tile(el.datasets.image("coffee"), (5, 5, 1))
+    noisy = np.rint(65535 * el.add_noise(clean, 0.05).clip(0, 1)).astype(np.uint16)
+    el.imsave(source := tmp_path / "café <b>.png", noisy)
+    assert source.stat().st_size > 30e6
+    page.goto(notebook_address(lab[1], "13-your-own-photographs.ipynb"))
+    run_all_cells(page)
+
+    painting = page.locator(".epll-panel", has=page.locator(".epll-brush"))
+    painting.scroll_into_view_if_needed()
+    painting.get_by_label("Upload a picture").set_input_files(source)
+    expect(painting).to_contain_text("café <b>.png: 3000×2000, 16 bits")
+    canvas = painting.locator("canvas")
+    canvas.hover(position={"x": 40, "y": 115})
+    blank = canvas.evaluate("canvas => canvas.toDataURL()")
+    canvas.drag_to(
+        canvas, source_position={"x": 40, "y": 115}, target_position={"x": 190, "y": 115}
+    )
+    assert canvas.evaluate("canvas => canvas.toDataURL()") != blank
+
+    final = page.locator(".epll-panel", has=page.get_by_role("button", name="Run"))
+
+    def result_of(task):
+        final.get_by_label("Task").select_option(task)
+        old = final.locator(".epll-download").get_attribute("href")
+        final.get_by_role("button", name="Run").click()
+        expect(final.locator(".epll-download")).not_to_have_attribute("href", old)
+        with page.expect_download() as started:
+            final.get_by_text("Download café <b>-restored.png").click()
+        return el.imread(started.value.path())
+
+    restored = result_of("denoise")
+    assert restored.dtype == np.uint16 and el.psnr(clean, restored) > el.psnr(clean, noisy) + 5
+    rows, columns = np.nonzero((result_of("inpaint") != noisy).any(axis=2))
+    assert abs(rows.mean() - 1000) < 3 and np.ptp(rows) < 12 and 120 < np.ptp(columns) < 140

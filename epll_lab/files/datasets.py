@@ -22,8 +22,14 @@ def _photographs() -> dict[str, Path]:
 
 
 @cache
-def _decoded(name: str, grey: bool) -> Array:
-    return read_unit_image(_photographs()[name], grey=grey)
+def _decoded(path: Path, grey: bool) -> Array:
+    return read_unit_image(path, grey=grey)
+
+
+def image_path(name: str) -> Path:
+    if name not in _photographs():
+        raise ValueError(f"name must be one of {', '.join(image_names())}, not {name!r}")
+    return _photographs()[name]
 
 
 def image_names() -> list[str]:
@@ -33,9 +39,7 @@ def image_names() -> list[str]:
 
 def image(name: str, *, grey: bool = False) -> Array:
     """A shipped photograph, as float32 in [0, 1]. With `grey`, a colour one becomes its luma."""
-    if name not in _photographs():
-        raise ValueError(f"name must be one of {', '.join(image_names())}, not {name!r}")
-    return _decoded(name, grey).copy()
+    return _decoded(image_path(name), grey).copy()
 
 
 def _class_images(name: str, part: str) -> Array:

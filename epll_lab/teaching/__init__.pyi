@@ -16,6 +16,9 @@ from .maps import highlight as highlight
 from .maps import label_map as label_map
 from .maps import mosaic as mosaic
 from .maps import picture as picture
+from .own_photo import photo_chooser as photo_chooser
+from .own_photo import thumbnail as thumbnail
+from .painting import brush as brush
 from .panels import panel as panel
 from .photographs import PHOTOGRAPHS as PHOTOGRAPHS
 from .photographs import photograph as photograph

@@ -73,8 +73,10 @@ class Comparison(Drawable):
 def eight_bit(image: ArrayLike, name: str) -> Array:
     """An image as it is shown: floats are cut off at 0 and 1, and NaN is black."""
     pixels = real_array(image, f"the picture {name!r}", finite=False)
-    if pixels.ndim != 2 and (pixels.ndim != 3 or pixels.shape[2] not in (3, 4)):
+    if pixels.ndim != 2 and (pixels.ndim != 3 or pixels.shape[2] > 4):
         raise ValueError(f"the picture {name!r} must be (H, W) or (H, W, 3), not {pixels.shape}")
+    if pixels.shape[2:] in ((1,), (2,)):
+        pixels = pixels[..., 0] if pixels.shape[2] == 1 else pixels[..., [0, 0, 0, 1]]
     unit = pixels if pixels.dtype.kind in "bf" else Units.of(pixels, None).to_unit(pixels)
     return (np.nan_to_num(np.clip(unit, 0.0, 1.0)) * 255 + 0.5).astype(np.uint8)
 

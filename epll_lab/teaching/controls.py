@@ -67,6 +67,12 @@ class PatchPicker(anywidget.AnyWidget):
     size = traitlets.Int().tag(sync=True)
     value = traitlets.Tuple(traitlets.Int(), traitlets.Int()).tag(sync=True)
 
+    is_picture = True
+
+    def extremes(self) -> list[tuple[int, ...]]:
+        """Values for a rehearsal to try."""
+        return [(0, 0), self.shape]
+
     @traitlets.validate("value")
     def _inside(self, proposal: Any) -> tuple[int, ...]:
         pairs = zip(proposal["value"], self.shape, strict=True)

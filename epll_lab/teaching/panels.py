@@ -10,7 +10,7 @@ import ipywidgets as widgets
 from IPython.core.getipython import get_ipython
 from IPython.display import display
 
-from epll_lab.teaching.controls import PatchPicker, as_control
+from epll_lab.teaching.controls import as_control
 from epll_lab.teaching.figure import png_bundle
 from epll_lab.teaching.runner import Cancelled, LatestOnly, Progress
 from epll_lab.teaching.viewer import Part, Viewer, parts_of, still
@@ -31,6 +31,8 @@ def _running_cell() -> tuple[str | None, str | None]:
 
 def _close_widget(widget: widgets.Widget) -> None:
     """Close all that the widget holds too: ipywidgets keeps each alive until it is closed."""
+    if getattr(widget, "is_shared", False):  # other panels still need it
+        return
     for part in (
         *getattr(widget, "children", ()),
         *(getattr(widget, n, None) for n in ("layout", "style")),
@@ -75,7 +77,7 @@ class Panel:
             control.observe(self._mark_stale if slow else self.update, "value")
 
     def _lay_out(self) -> widgets.Widget:
-        pickers = [c for c in self.controls.values() if isinstance(c, PatchPicker)]
+        pickers = [c for c in self.controls.values() if getattr(c, "is_picture", False)]
         others = [c for c in self.controls.values() if c not in pickers]
         actions = widgets.HBox([self.run_button, self.cancel_button, self._bar, self._status])
         actions.layout.display = None if self.slow else "none"
@@ -96,7 +98,7 @@ class Panel:
             if superseded:
                 other.close()
         try:
-            parts = self._compute(self._values(), self._progress)
+            parts = self._compute(self.values, self._progress)
         except BaseException:
             self.close()
             raise
@@ -111,7 +113,7 @@ class Panel:
 
     def update(self, *_: object) -> None:
         """Draw the controls' present values, in the background."""
-        values = self._values()
+        values = self.values
         self.cancel()
         if self.slow:
             self._show_state(running=True, status="Running…")
@@ -141,7 +143,9 @@ class Panel:
         if self in _open:
             _open.remove(self)
 
-    def _values(self) -> dict[str, Any]:
+    @property
+    def values(self) -> dict[str, Any]:
+        """What each control is set to now."""
         return {name: control.value for name, control in self.controls.items()}
 
     def _compute(self, values: dict[str, Any], progress: Progress) -> list[Part]:
@@ -167,7 +171,7 @@ class Panel:
             status = "Failed."
         if self.slow and not progress.cancelled:
             self._show_state(running=False, status=status)
-            if self._values() != values:
+            if self.values != values:
                 self._mark_stale()
 
     def _mark_stale(self, *_: object) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from epll_lab.teaching.controls import PatchPicker
 from epll_lab.teaching.panels import Panel, open_panels
 
 
@@ -21,8 +20,8 @@ class Rehearsal:
 
 def _values_to_try(control: widgets.Widget) -> list[Any]:
     """Every item of a menu; the two ends of anything else."""
-    if isinstance(control, PatchPicker):
-        return [(0, 0), control.shape]
+    if hasattr(control, "extremes"):
+        return control.extremes()
     if isinstance(control, widgets.SelectionSlider):
         return [control.options[0][1], control.options[-1][1]]
     if hasattr(control, "options"):

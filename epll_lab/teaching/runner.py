@@ -15,8 +15,8 @@ class Cancelled(BaseException):
 class Progress:
     """Given to a panel's function that has a `progress` parameter. Using it lets Cancel act.
 
-    ``for item in progress(items)`` moves the bar, and so does a restoration of five iterations
-    that is given ``callback=progress.count(5)``. ``progress.check`` only looks for Cancel.
+    ``for item in progress(items)`` moves the bar, and so does a restoration that is given
+    ``progress=progress.show``. ``progress.check`` only looks for Cancel.
     """
 
     def __init__(self, show: Callable[[float], object]) -> None:
@@ -26,16 +26,18 @@ class Progress:
     def __call__(self, items: Iterable[Item]) -> Iterator[Item]:
         listed = list(items)
         for done, item in enumerate(listed):
-            self.check()
-            self._show(done / len(listed))
+            self.show(done / len(listed))
             yield item
+
+    def show(self, share: float) -> None:
+        self.check()
+        self._show(share)
 
     def count(self, total: int) -> Callable[..., None]:
         done = itertools.count(1)
 
         def advance(*_: object) -> None:
-            self.check()
-            self._show(next(done) / total)
+            self.show(next(done) / total)
 
         return advance
 

@@ -3,6 +3,7 @@
 import sys
 import textwrap
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,14 +18,26 @@ from epll_lab.teaching.figure import SHARPNESS, Drawable, encode_png, rasterise
 
 BROWSER_CODE = Path(__file__).with_name("browser")
 
-Part: TypeAlias = Comparison | Image.Image | str
+
+@dataclass(frozen=True)
+class Download:
+    """A file that the reader can save."""
+
+    name: str
+    contents: bytes = field(repr=False)
+
+    def __str__(self) -> str:
+        return f"Download {self.name} ({len(self.contents) / 1e6:.1f} MB)"
+
+
+Part: TypeAlias = Comparison | Image.Image | Download | str
 
 
 def parts_of(result: object) -> list[Part]:
     """Draw what a panel's function returned."""
     if isinstance(result, tuple | list):
         return [part for item in result for part in parts_of(item)]
-    if isinstance(result, Comparison | str):
+    if isinstance(result, Comparison | Download | str):
         return [result]
     if isinstance(result, np.ndarray):
         return [compare({"": result})]
@@ -45,6 +58,8 @@ def parts_of(result: object) -> list[Part]:
 def _message(part: Part) -> dict[str, Any]:
     if isinstance(part, str):
         return {"kind": "note", "text": part}
+    if isinstance(part, Download):
+        return {"kind": "download", "text": str(part), "name": part.name, "file": part.contents}
     if isinstance(part, Image.Image):
         return {"kind": "figure", "png": encode_png(part), "width": round(part.width / SHARPNESS)}
     pictures = [
@@ -81,7 +96,7 @@ class _Note(Drawable):
 
 def still(parts: list[Part]) -> Image.Image:
     """All the parts in one picture, one above another."""
-    drawable = [_Note(part) if isinstance(part, str) else part for part in parts]
+    drawable = [_Note(str(part)) if isinstance(part, str | Download) else part for part in parts]
     layers = [part.render() if isinstance(part, Drawable) else part for part in drawable]
     size = max((x.width for x in layers), default=1), sum(x.height for x in layers) or 1
     page, top = Image.new("RGB", size, "white"), 0

@@ -1,4 +1,4 @@
-"""Image files. docs/files.md lists what each format keeps."""
+"""Image files. docs/photographs.md lists what each format keeps."""
 
 import os
 from pathlib import Path

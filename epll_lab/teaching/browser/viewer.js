@@ -134,6 +134,15 @@ const VIEWS = {
     const show = (part, [image]) => root.replaceChildren(Object.assign(image, { width: part.width }));
     return { root, show };
   },
+  download() {
+    const root = element("a", "epll-download");
+    const show = (part) => {
+      URL.revokeObjectURL(root.href);
+      const href = URL.createObjectURL(new Blob([part.file]));
+      Object.assign(root, { href, download: part.name, textContent: part.text });
+    };
+    return { root, show };
+  },
   note() {
     const root = element("div", "epll-note");
     return { root, show: (part) => (root.textContent = part.text) };

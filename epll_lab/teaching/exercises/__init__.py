@@ -10,6 +10,7 @@ from epll_lab.teaching.exercises import (
     inverse_problems,
     jittering,
     mixtures,
+    own_photographs,
     sparse_coding,
     sparse_thresholds,
     start_here,
@@ -30,5 +31,6 @@ _LESSONS = (
     sparse_thresholds,
     importance_sampling,
     adaptive_snis,
+    own_photographs,
 )
 EXERCISES = {name: exercise for lesson in _LESSONS for name, exercise in lesson.EXERCISES.items()}
