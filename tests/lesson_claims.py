@@ -147,7 +147,9 @@ CLAIMS = {
         "scales['camera, U'][3] > 4 * scales['camera, U'][0] and guess < true / 2",
         "(np.diff([el.psnr(x, image) for image in attempts.values()]) > 0.5).all()",
         "neighbour_correlation(light - tries[4]) > neighbour_correlation(light - tries[1]) + 0.2",
-        "(g := [el.psnr(scene, image) for image in guesses.values()])[1] > g[0] > g[2] + 2",
+        "(g := [np.array([el.psnr(scene, i) for i in guesses(s).values()]) for s in (1, 10)])",
+        "g[0][1] > g[1][1] and (g[1][::2] > el.psnr(scene, streaked) + 2).all()",
+        "(g[0][::2] < g[1][::2] - 1).all()",
         "abs(np.exp(2j * np.pi * np.outer(erased_frequencies(15), range(15))).sum(1)).max() < 1e-9",
     ],
 }

@@ -104,7 +104,7 @@ def test_netpbm_files_are_scaled_by_their_white(contents, expected, tmp_path):
 @pytest.mark.parametrize("orientation", range(9))
 def test_a_photograph_is_turned_once(orientation, suffix, tmp_path):
     source, target = tmp_path / f"in{suffix}", tmp_path / f"out{suffix}"
-    Image.fromarray(CAT).save(source, exif=camera_exif(orientation))
+    Image.fromarray(CAT).save(source, exif=camera_exif(orientation).tobytes())
     with Image.open(source) as picture:
         upright = np.array(ImageOps.exif_transpose(picture))
     assert np.array_equal(el.imread(source), upright)

@@ -32,6 +32,7 @@ def test_a_table_reads_however_it_was_saved(contents, tmp_path):
         (b"", "no numbers"),
         (b"1,2\n3,x\n", 'line 2, "x" is not a number'),
         (b"1,x,2\n3,4,5\n", 'line 1, "x" is not a number'),
+        (b"#DIV/0!,1,2\n3,4,5\n", 'line 1, "#DIV/0!" is not a number'),
         (b"1,2\n3,4,5\n", "line 2 has 3 numbers"),
         (b",0,1\n0,1,2\n1,3,4\n", "line 1, a cell is empty"),
         (b"0,25\n0,5\n0,25\n", "one number or two"),

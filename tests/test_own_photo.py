@@ -42,7 +42,7 @@ def test_a_bad_file_is_named_and_the_last_picture_stays(chooser, tmp_path):
 def test_any_depth_and_channels_can_be_previewed(shape, chooser, tmp_path, rng):
     el.imsave(tmp_path / "a.png", rng.integers(0, 65535, shape, np.uint16))
     painter = lab.brush(chooser)
-    chooser.open(tmp_path / "a.png")
+    chooser.read(tmp_path / "a.png")
     photo = chooser.value
     assert photo.white == 65535 and painter.value.missing.shape == shape[:2]
     assert lab.compare({"After": el.denoise(photo.crop, photo.noise)}).render().width > 0

@@ -38,7 +38,7 @@ _OWN_ARGUMENTS: dict[str, dict[str, dict[str, Any]]] = {
         "--kernel": {
             "required": True,
             "help": "gaussian:DEVIATION, disc:RADIUS, motion:LENGTH,ANGLE; or an image, .npy, "
-            ".mat or text table",
+            ".mat or text table. If the result rings, raise --sigma",
         }
     },
     "inpaint": {

@@ -14,6 +14,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Brackets and comments. With no space after it, # may start a spreadsheet's error: #DIV/0!
+_IGNORED = re.compile(r"[\[\]]|#+(\s.*|$)")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 
@@ -22,7 +24,7 @@ def _text(data: bytes) -> str:
     if encoding == "utf-8-sig" and b"\0" in data[:2]:  # UTF-16 with no mark
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     # Digits are the same in every code page, and the rest can only be titles.
-    text = data.decode(encoding, "replace").replace("\N{MINUS SIGN}", "-").rstrip("\0\x1a")
+    text = data.decode(encoding, "replace").replace("\N{MINUS SIGN}", "-").rstrip("\x1a")
     if "\0" in text:
         raise ValueError("it is not an image, .npy, .mat or a text table")
     return text
@@ -56,7 +58,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def read_table(data: bytes) -> Array:
     """The numbers. Blank lines, comments after #, and lines of words above them are passed over."""
-    stripped = (re.sub(r"[\[\]]", "", line.partition("#")[0]) for line in _text(data).splitlines())
+    stripped = (_IGNORED.sub("", line) for line in _text(data).splitlines())
     lines = {n: line for n, line in enumerate(stripped, 1) if re.search(r'[^\s,;|"]', line)}
     if not lines:
         raise ValueError("it holds no numbers")

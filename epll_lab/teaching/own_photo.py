@@ -103,13 +103,15 @@ class PhotoChooser(widgets.VBox):
             continuous_update=False,
             layout={"width": "226px"},
         )
-        self.path.observe(lambda change: change["new"] and self.open(change["new"]), "value")
+        self.path.observe(
+            lambda change: self.read(change["new"]) if change["new"] else None, "value"
+        )
         self._inputs = _Uploader(self.load), self.path, self.status
         super().__init__(layout={"width": "232px"})
         path = datasets.image_path(name)
         self._show(path.name, path.read_bytes())
 
-    def open(self, path: str | os.PathLike[str]) -> None:
+    def read(self, path: str | os.PathLike[str]) -> None:
         """Read a file on the machine that runs the notebook."""
         try:
             # File managers put quotes round a copied path.
@@ -142,12 +144,12 @@ class PhotoChooser(widgets.VBox):
         noise, png = estimate_noise(image), encode_png(Image.fromarray(thumbnail(image)))
         shape, size = image.shape[:2], min(self.size, *image.shape[:2])
         middle = tuple((length - size) // 2 for length in shape)
-        label, earlier = "Click to move the preview", self.children[len(self._inputs) :]
+        label, earlier = "Click to move the preview", getattr(self, "picker", None)
         self.picker = PatchPicker(description=label, png=png, shape=shape, size=size, value=middle)
         self.picker.observe(lambda c: setattr(self, "value", self._moved(c["new"])), "value")
         self.children = (*self._inputs, self.picker)
-        for picker in earlier:
-            picker.close()
+        if earlier is not None:
+            earlier.close()
         self.status.value = f"{name}: {shape[1]}×{shape[0]}, {8 * image.itemsize} bits"
         self.value = Photo(
             name, noise, self._window(middle), file, format_of(contents[:32]) or "PNG"

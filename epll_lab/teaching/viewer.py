@@ -1,5 +1,6 @@
 """What a panel shows: live in a widget that wipes and zooms in the browser, or as a still."""
 
+import math
 import sys
 import textwrap
 from collections.abc import Mapping
@@ -27,7 +28,7 @@ class Download:
     contents: bytes = field(repr=False)
 
     def __str__(self) -> str:
-        return f"Download {self.name} ({len(self.contents) / 1e6:.1f} MB)"
+        return f"Download {self.name} ({math.ceil(len(self.contents) / 1000):,} kB)"
 
 
 Part: TypeAlias = Comparison | Image.Image | Download | str
