@@ -117,7 +117,7 @@ CLAIMS = {
         "el.psnr(x, filled['sparse-epll']) > el.psnr(x, filled['ksvd']) + 0.2",
     ],
     "11a": [
-        "el.psnr(page, pictures['Examples']) > el.psnr(page, pictures['A mixture']) + 6",
+        "el.psnr(page, pictures['Examples']) > el.psnr(page, pictures['A mixture for photographs']) + 6",
         "peak < 0.2 and prior(mu) < 0.01",
         "squared['MMSE'] < squared['MAP'] and near['MMSE'] < near['MAP']",
         "(n := snis(0.12, 0.08, 100, np.random.default_rng(0)))[2] < mu - 0.25",
@@ -134,7 +134,7 @@ CLAIMS = {
         "np.median(np.sort(library.alphas)[:, -2:].sum(axis=1)) > 0.95",
         "abs(el.psnr(X_clean, by_hand) - el.psnr(X_clean, library.patches)) < 1.2",
         "(s := list(scores.values()))[1] < s[0] + 0.2 and (np.diff(s[1:]) > 2).all()",
-        "el.psnr(numerals, dim['From half the pixels']) > el.psnr(numerals, photons / 2) + 6",
+        "el.psnr(numerals, dim['From that half']) > el.psnr(numerals, photons / 2) + 6",
         "all(np.diff([np.diff([float(p.scores[:5]) for p in workbench.function(n, k, level, 2500)"
         ".pictures[1:]])[0] for level in (1, 5)]) < 0"
         " for n in images for k in ('Gaussian', 'Poisson', 'missing pixels'))",
@@ -146,7 +146,8 @@ CLAIMS = {
         "np.ptp(scales['white, U']) < 0.2 * scales['white, U'][0]",
         "scales['camera, U'][3] > 4 * scales['camera, U'][0] and guess < true / 2",
         "(np.diff([el.psnr(x, image) for image in attempts.values()]) > 0.5).all()",
-        "neighbour_correlation(light - tries[4]) > neighbour_correlation(light - tries[1]) + 0.2",
+        "(c := [neighbour_correlation(light - t) for t in tries.values()])[0] < -0.1 < c[1]",
+        "c[1] < 0.1 < c[2]",
         "(g := [np.array([el.psnr(scene, i) for i in guesses(s).values()]) for s in (1, 10)])",
         "g[0][1] > g[1][1] and (g[1][::2] > el.psnr(scene, streaked) + 2).all()",
         "(g[0][::2] < g[1][::2] - 1).all()",

@@ -30,7 +30,7 @@ def plain_iteration(x, y, seen, known, atoms, threshold, lam, dense=8):
             )
         fit, size = code @ atoms, np.count_nonzero(code) + 1
         if size > dense and seen.all():
-            fit, size = z, 16
+            fit, size = z, dense + 1
         sums[0][box] += (mean + fit).reshape(4, 4)
         sums[1][box] += size * threshold / here.sum()
         sums[2][box] += threshold - np.sum((z - code @ atoms[:, here]) ** 2) / (here.sum() - 1)

@@ -92,7 +92,8 @@ class Adaptive:
         False is the paper's algorithm, in which each round starts afresh. If true, there is one
         pilot, spread evenly over the clusters and raised to their number if need be; no patch is
         drawn twice; and all samples so far serve both α and the estimate. Each then weighs its
-        likelihood over the share of its cluster that was drawn.
+        likelihood over the share of its cluster that was drawn. Under Poisson noise α, but not the
+        weights, comes from the Gaussian likelihood that mid-grey would have.
     defensive : float
         The share of each round's samples that follows the prior, whatever α says.
     """
@@ -145,9 +146,14 @@ class Adaptive:
         even, pilot = np.zeros((1, len(sizes))), max(self.pilot, len(sizes))
         taken += kernels.allot(even, sizes[None].copy(), pilot, sampler.rng.random(1))
         draw, guesses = sampler.draw(firsts, taken), sampler.evidence.first_guess()
+        stand_in = sampler.evidence.softened()
         for _ in range(self.rounds):
+            logs = (
+                draw.logs if stand_in is None else stand_in.of_picks(sampler.bank._rows, draw.picks)
+            )
             # Eq. 30 is √|X_k| times a mean over the cluster, here taken over its own draws.
-            log_b = sampler.log_sums(draw, guesses) + np.log(np.sqrt(sizes) / taken.clip(1))
+            log_b = sampler.log_sums(draw._replace(logs=logs), guesses)
+            log_b += np.log(np.sqrt(sizes) / taken.clip(1))
             alphas = self._defended(sampler.mixture(log_b), sampler.bank)
             # In logarithms, the order of the runners-up survives, for when the best are used up.
             counts = allot(np.log(alphas) if self.defensive else 2 * log_b, self.samples)

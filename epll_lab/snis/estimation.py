@@ -42,7 +42,7 @@ class Estimates:
     effective_sizes : array
         (Σw)² / Σw²: how many equally weighted samples the estimate is worth.
     evaluations : array
-        How many likelihoods were computed.
+        How many of the bank's patches were compared with it.
     alphas : (patches, clusters) array
         The last proposal; None if the method does not adapt.
     """

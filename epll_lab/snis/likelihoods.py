@@ -74,6 +74,16 @@ class Evidence:
         means = y.sum(axis=1, keepdims=True) / self.known.sum(axis=1, keepdims=True).clip(1)
         return np.where(self.known, y, means)
 
+    def softened(self) -> "Evidence | None":
+        """A gentler stand-in by which to judge clusters from a few of their patches, if need be.
+
+        One photon on a patch's black all but rules it out, however well its neighbours would fit.
+        """
+        if not isinstance(self.likelihood, Poisson):
+            return None
+        peak = self.likelihood.peak
+        return Evidence(self.y / peak, self.known, Gaussian((0.5 / peak) ** 0.5))
+
     def of_picks(self, rows: Array, picks: Array) -> Array:
         """log l of each patch's own `picks` among a bank's padded `rows`; −∞ for a pick of −1."""
         y, known = (padded(values, rows) for values in (self.y, self.known))

@@ -67,7 +67,7 @@ class ImagePatches:
             if self.known is None:
                 # Cut short, a code would break eq. 8. The patch itself keeps to it, at no cost.
                 dense = sizes > sparsity
-                fits[dense], sizes[dense] = patches[dense], self.size**2
+                fits[dense] = patches[dense]
             piles = np.zeros((2, height + self.size - 1, self.image.shape[1]), np.float32)
             patch_kernels.pile_up(fits, means, positions, self.size, piles)
             residuals, counts = patches - fits, np.full(len(fits), self.size**2, np.float32)

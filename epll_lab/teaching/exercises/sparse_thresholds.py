@@ -6,11 +6,6 @@ from epll_lab.core.arrays import Array
 from epll_lab.teaching.exercise import Exercise
 
 
-def _in_fullest_bin(values: Array, bins: int, share: float) -> float:
-    counts, edges = np.histogram(values, bins)
-    return float(edges[counts.argmax()] + share * (edges[1] - edges[0]))
-
-
 def _holes(rng: np.random.Generator) -> tuple[Array, Array, Array, Array, float]:
     missing, counts = rng.permutation(30).reshape(5, 6) < 12, rng.integers(1, 65, (5, 6))
     observed = np.where(missing, np.nan, rng.random((5, 6)))
@@ -34,18 +29,21 @@ EXERCISES = {
         },
         advice="The mean of your variances should be eq. 12.",
     ),
-    "histogram_mode": Exercise(
-        inputs=lambda rng: (rng.gamma(2, size=(20, 20)), int(rng.integers(8, 30))),
-        solution=lambda values, bins: _in_fullest_bin(values, bins, 0.5),
+    "next_threshold": Exercise(
+        inputs=lambda rng: (rng.random(), int(rng.integers(1, 9)), *rng.uniform(1.2, 3, 2)),
+        solution=lambda nu2, size, lam, delta: delta * nu2 * (lam + size) / (lam + 64),
         mistakes={
-            "That is the bin's left edge: go on to its middle.": (
-                lambda values, bins: _in_fullest_bin(values, bins, 0)
+            "That is the mode of R. The threshold is δ times it.": (
+                lambda nu2, size, lam, delta: nu2 * (lam + size) / (lam + 64)
             ),
-            "That is the bin's number: turn it into a value.": (
-                lambda values, bins: np.histogram(values, bins)[0].argmax()
+            "That is eq. 12 alone. In eq. 13 the noisy pixel has a vote too.": (
+                lambda nu2, size, lam, delta: delta * nu2 * size / 64
+            ),
+            "64 patches cover each pixel, and each of them adds its estimate.": (
+                lambda nu2, size, lam, delta: delta * nu2 * (lam + size / 64) / (lam + 64)
             ),
         },
-        advice="Where two bins tie, take the first, as argmax does.",
+        advice="nu2 is already squared.",
     ),
     "blend_with_holes": Exercise(
         inputs=_holes,
