@@ -117,7 +117,7 @@ CLAIMS = {
         "el.psnr(x, filled['sparse-epll']) > el.psnr(x, filled['ksvd']) + 0.2",
     ],
     "11a": [
-        "el.psnr(page, pictures['Examples']) > el.psnr(page, pictures['A mixture for photographs']) + 6",
+        "np.diff([el.psnr(page, image) for image in list(pictures.values())[2:]]) > 6",
         "peak < 0.2 and prior(mu) < 0.01",
         "squared['MMSE'] < squared['MAP'] and near['MMSE'] < near['MAP']",
         "(n := snis(0.12, 0.08, 100, np.random.default_rng(0)))[2] < mu - 0.25",
@@ -148,6 +148,7 @@ CLAIMS = {
         "(np.diff([el.psnr(x, image) for image in attempts.values()]) > 0.5).all()",
         "(c := [neighbour_correlation(light - t) for t in tries.values()])[0] < -0.1 < c[1]",
         "c[1] < 0.1 < c[2]",
+        "abs((40 + power[40:70].argmin()) / 2000 - 1 / 37) < 0.002",
         "(g := [np.array([el.psnr(scene, i) for i in guesses(s).values()]) for s in (1, 10)])",
         "g[0][1] > g[1][1] and (g[1][::2] > el.psnr(scene, streaked) + 2).all()",
         "(g[0][::2] < g[1][::2] - 1).all()",

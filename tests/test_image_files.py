@@ -264,3 +264,10 @@ def test_each_sample_file_agrees_with_pillow_to_8_bits_and_saves_whole(shared_da
                 shown = np.array(ImageOps.exif_transpose(picture).convert("RGBA"))[..., :3]
                 colours = np.atleast_3d(image)[..., : 3 if image.shape[2:] >= (3,) else 1]
                 assert el.psnr(shown, np.broadcast_to(colours, shown.shape)) > 48, path.name
+
+
+@pytest.mark.parametrize("dtype", ["i1", "i2", "i4", "u4"])
+def test_a_tiff_of_signed_or_wide_integers_is_stretched(dtype, tmp_path):
+    limits = np.iinfo(dtype)
+    tifffile.imwrite(tmp_path / "a.tif", np.array([[limits.min, limits.max]], dtype))
+    assert el.imread(tmp_path / "a.tif").tolist() == [[0, 1]]

@@ -75,3 +75,15 @@ def test_short_forms_stand_for_the_generated_kernels(photo):
 def test_a_bad_short_form_is_named(form):
     with pytest.raises((ValueError, FileNotFoundError), match=f"the kernel {form}"):
         el.read_kernel(form)
+
+
+def test_a_kernel_drawn_dark_on_light_is_refused(tmp_path):
+    el.imsave(tmp_path / "k.png", 1 - np.pad(np.eye(3), 1))
+    with pytest.raises(ValueError, match="light on black"):
+        el.read_kernel(tmp_path / "k.png")
+
+
+@pytest.mark.parametrize("length", [4, 15])
+def test_a_streak_erases_the_wave_that_is_as_long_as_it(length):
+    profile = el.read_kernel(f"motion:{length}").sum(axis=0)
+    assert abs(profile @ np.exp(2j * np.pi * np.arange(len(profile)) / length)) < 1e-12

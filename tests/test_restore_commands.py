@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from distributed import Client, LocalCluster
 from PIL import Image
 from test_image_files import CAT, PROFILE, camera_exif
@@ -134,6 +135,7 @@ def test_two_inputs_of_one_name_do_not_share_a_result(capsys):
             "inpaint in/plain.png -o a.png --mask 'in/Café 1.JPG'",
             "64×48 pixels, but the mask is 48×64",
         ),
+        ("inpaint in/deeper/deep.tif -o in/plain.png --mask in/plain.png --force", "an input"),
         ("upscale in/plain.png -o a.png --factor 9999", "500 megapixels"),
     ],
 )
@@ -141,6 +143,29 @@ def test_a_mistake_is_named_and_nothing_changes(line, cause, capsys):
     before = snapshot()
     assert run(line) == 1
     assert cause in capsys.readouterr().err and snapshot() == before
+
+
+@pytest.mark.parametrize("suffix", [".npy", ".tif"])
+@pytest.mark.parametrize(
+    ("low", "high"), [(0.2, 1.7), (-0.4, 0.4), (0, 255), (0, 1e-4), (-40, 900)]
+)
+def test_floats_come_back_cleaner_on_their_own_scale(low, high, suffix):
+    clean, noisy = (np.float32(low + (high - low) / 255 * x[..., 0]) for x in (CAT, NOISY))
+    write, read = (np.save, np.load) if suffix == ".npy" else (tifffile.imwrite, tifffile.imread)
+    write(f"a{suffix}", noisy)
+    assert run(f"denoise a{suffix} -o b{suffix}") == 0
+    assert np.mean((read(f"b{suffix}") - clean) ** 2) < np.mean((noisy - clean) ** 2) / 3
+
+
+def test_a_microscopes_scale_and_a_description_are_kept(capsys):
+    stack, scale = np.moveaxis(NOISY, 2, 0), {"resolution": (2.5, 2.5), "metadata": {"unit": "um"}}
+    tifffile.imwrite("stack.tif", stack, imagej=True, **scale)
+    tifffile.imwrite("slide.tif", NOISY, description="my slide")
+    assert run("upscale stack.tif slide.tif -o out") == 0
+    assert "only the first of its 3 pages" in capsys.readouterr().out
+    with tifffile.TiffFile("out/stack.tif") as first, tifffile.TiffFile("out/slide.tif") as second:
+        assert (first.pages[0].resolution, first.imagej_metadata["unit"]) == ((5, 5), "um")
+        assert (first.asarray().shape, second.pages[0].description) == ((96, 128), "my slide")
 
 
 def many_files(count):

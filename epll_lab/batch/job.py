@@ -12,7 +12,7 @@ from epll_lab import tasks
 from epll_lab.core.arrays import Array
 from epll_lab.core.units import Units
 from epll_lab.files.images import encode_like, imread
-from epll_lab.files.images.decoding import decode
+from epll_lab.files.images.decoding import Decoded, decode
 from epll_lab.files.images.encoding import DEEP, check_fits
 from epll_lab.files.images.formats import check_size
 from epll_lab.files.models import read_prior
@@ -30,6 +30,25 @@ class Outcome(NamedTuple):
 @lru_cache(1)
 def _prior(contents: bytes) -> Any:
     return read_prior(io.BytesIO(contents), "the prior")
+
+
+def _white(image: Array) -> float:
+    """The usual white of its type; or its largest value, if that is nowhere near."""
+    if image.dtype.kind == "u" and image.itemsize <= 2:
+        return Units.of(image, None).white
+    usual = 1.0 if image.dtype.kind == "f" else 255.0
+    largest = float(np.abs(image[np.isfinite(image)], dtype=float).max(initial=0))
+    return usual if largest == 0 or usual / 100 < largest <= usual * 1.5 else largest
+
+
+def _in_file_units(restored: Array, white: float, found: Decoded, kind: str) -> Array:
+    """Formats that hold any number get the input's own scale back. Others need white at 1."""
+    low, high = found.span or (0, 1)
+    if kind == "NPY":
+        return restored if found.span is None else low + (high - low) * restored
+    if kind == "TIFF":
+        found.span = low, low + (high - low) * white
+    return restored / np.float32(white)
 
 
 def read_mask(path: Path) -> Array:
@@ -73,17 +92,24 @@ class Job:
             :2
         ]:
             sizes = ["×".join(map(str, array.shape[1::-1])) for array in (image, missing)]
-            raise ValueError(f"it is {sizes[0]} pixels, but the mask is {sizes[1]}")
-        white = Units.of(image, None).white
+            raise ValueError(f"upright, it is {sizes[0]} pixels, but the mask is {sizes[1]}")
+        white = _white(image)
         restored = getattr(tasks, self.task)(
             image,
             sigma=None if self.sigma is None else self.sigma / 255 * white,
             method=self.method,
             prior=None if self.prior is None else _prior(self.prior),
+            data_range=white,
+            clip=False,  # integers saturate anyway, and floats may have been beyond [0, 1] before
             workers=workers,
             progress=progress,
             **self.options,
         )
-        notes = [f"the first of its {found.pages} pages"] * (found.pages > 1)
-        notes += [f"{kind} holds only 8 bits"] * (image.itemsize > 1 and kind not in DEEP)
+        notes = found.left_out + [f"{kind} holds only 8 bits"] * (
+            image.itemsize > 1 and kind not in DEEP
+        )
+        if found.metadata.dpi:  # the same size on paper, or under the microscope
+            found.metadata.dpi = factor * found.metadata.dpi[0], factor * found.metadata.dpi[1]
+        if image.dtype.kind != "u" or image.itemsize > 2:
+            restored = _in_file_units(restored, white, found, kind)
         return Outcome(encode_like(restored, kind, found), notes)

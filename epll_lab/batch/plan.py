@@ -50,14 +50,14 @@ def _entries(given: Path, output: Path) -> Iterator[Entry]:
                 yield Entry(path, output / path.relative_to(given))
 
 
-def plan(inputs: list[Path], output: Path, *, single: bool) -> list[Entry]:
-    """Every input once, with a target that is neither an input nor another's target."""
+def plan(inputs: list[Path], output: Path, *, single: bool, aids: list[Path]) -> list[Entry]:
+    """Every input once, with a target that is no input, mask or other aid, nor taken."""
     if single:
         format_for(output)
         entries = [Entry(inputs[0], output, next(_entries(inputs[0], output)).fault)]
     else:
         entries = list(dict.fromkeys(e for given in inputs for e in _entries(given, output)))
-    sources = {os.path.realpath(entry.source) for entry in entries}
+    sources = set(map(os.path.realpath, [*aids, *(entry.source for entry in entries)]))
     owners: dict[str, Path] = {}
     for n, entry in enumerate(entries):
         if entry.fault:

@@ -59,7 +59,15 @@ def run_batch(
     """Restore each entry, and return how many failed. A result is on disk only once it is whole."""
     (wanted, failures), done = _still_to_do(entries, force), 0
     form = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    bar = tqdm(desc=job.task, total=len(wanted), bar_format=form, leave=False, delay=1, miniters=0)
+    bar = tqdm(
+        desc=job.task,
+        total=len(wanted),
+        bar_format=form,
+        leave=False,
+        delay=1,
+        miniters=0,
+        disable=None,
+    )
 
     def show(share: float) -> None:
         bar.update(done + share - bar.n)

@@ -1,6 +1,7 @@
 """`epll-lab denoise`, `deblur`, `inpaint` and `upscale`."""
 
 import argparse
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +56,9 @@ def _own_options(options: argparse.Namespace) -> dict[str, Any]:
     if options.task == "deblur":
         return {"kernel": read_kernel(options.kernel)}
     if options.task == "inpaint":
-        return {"missing": read_mask(options.mask)}
+        if (share := (missing := read_mask(options.mask)).mean()) > 0.5:
+            print(f"note: the mask is white, so lost, in {share:.0%} of pixels", file=sys.stderr)
+        return {"missing": missing}
     if options.task == "upscale":
         return {"factor": options.factor}
     if options.peak is not None and options.sigma is not None:
@@ -75,7 +78,11 @@ def _restore(options: argparse.Namespace) -> int:
     prior = None if options.prior is None else options.prior.read_bytes()
     job = Job(options.task, options.method, options.sigma, prior, _own_options(options))
     job.check()
-    entries = plan(options.inputs, output, single=single)
+    aids = [Path(p) for name in ("mask", "kernel", "prior") if (p := getattr(options, name, None))]
+    entries = plan(options.inputs, output, single=single, aids=aids)
+    if 0 < (options.sigma or 0) < 0.3:
+        advice = f"did you mean {255 * options.sigma:g}?"
+        print(f"note: --sigma is on the 0–255 scale: {advice}", file=sys.stderr)
     settings = {name: getattr(options, name) for name in ("force", "workers", "scheduler")}
     return 1 if run_batch(job, entries, **settings) else 0
 

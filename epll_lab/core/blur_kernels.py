@@ -29,7 +29,8 @@ def line(length: float, angle: float = 0.0) -> Array:
     """Steady motion over `length` pixels, at `angle` degrees anticlockwise from the horizontal."""
     half = max(positive_number(length, "length") - 1, 0) / 2
     direction = np.exp(-1j * math.radians(real_number(angle, "angle")))  # rows count downward
-    path = np.linspace(-half, half, math.ceil(32 * half) + 1) * direction
+    # A point for each pixel of the way: a finer path would cover only half of each end pixel.
+    path = np.linspace(-half, half, math.ceil(2 * half) + 1) * direction
     return _exposure(path, math.ceil(half))
 
 

@@ -72,7 +72,11 @@ def _from_file(path: Path) -> Array:
     low, high = found.span or (0, 1)
     pixels = low + (high - low) * np.atleast_3d(found.pixels).astype(float)
     light = pixels[..., : 1 if pixels.shape[2] < 3 else 3].mean(axis=2)
-    return light * pixels[..., -1] if pixels.shape[2] in (2, 4) else light
+    if pixels.shape[2] in (2, 4):
+        light = light * pixels[..., -1]
+    if light[[0, 0, -1, -1], [0, -1, 0, -1]].min() > light.max() / 2 > light.min():
+        raise ValueError("it is dark on light: draw it light on black")
+    return light
 
 
 def read_kernel(source: str | os.PathLike[str]) -> Array:

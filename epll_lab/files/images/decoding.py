@@ -5,7 +5,7 @@ import logging
 import re
 import struct
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -30,7 +30,7 @@ class Decoded:
 
     pixels: Array
     metadata: Metadata
-    pages: int = 1
+    left_out: list[str] = field(default_factory=list)
     span: tuple[float, float] | None = None
 
 
@@ -84,8 +84,8 @@ def _tiff_samples(page: Any, found: Decoded) -> Array:
     if is_plain:
         return _full_range(samples, 2**page.bitspersample - 1)
     is_float, finite = samples.dtype.kind == "f", samples[np.isfinite(samples)]
-    low, high = float(finite.min(initial=np.inf)), float(finite.max(initial=-np.inf))
-    if not is_float and low >= 0 and high <= 65535:
+    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0, 0)
+    if not is_float and samples.itemsize > 1 and low >= 0 and high <= 65535:
         return samples.astype(np.uint16)
     if is_float and (not finite.size or (max(high, -low) <= 3 and finite.mean() <= 1.5)):
         return samples.astype(np.result_type(samples.dtype, np.float32), copy=False)
@@ -98,7 +98,9 @@ def _tiff(file: BinaryIO, kind: str | None, found: Decoded) -> Array:
     import tifffile
 
     with tifffile.TiffFile(file) as tiff:
-        page, found.pages = tiff.pages.first, len(tiff.pages)
+        page = tiff.pages.first
+        if len(tiff.pages) > 1:
+            found.left_out.append(f"only the first of its {len(tiff.pages)} pages")
         check_size(page.imagelength * page.imagedepth, page.imagewidth, page.samplesperpixel)
         ends = np.add(page.dataoffsets, page.databytecounts)
         if ends.max() > tiff.filehandle.size:
@@ -123,7 +125,10 @@ def _tiff(file: BinaryIO, kind: str | None, found: Decoded) -> Array:
         colours = np.minimum(colours * (white / np.maximum(alpha, 1e-9, dtype=float)), white)
     if colours.dtype != samples.dtype:
         colours = (colours if white == 1 else np.rint(colours)).astype(samples.dtype)
-    return np.dstack([colours, alpha]) if alpha.size and meaning != 0 else colours
+    has_alpha = alpha.size and meaning != 0
+    if extra := samples.shape[2] - count - bool(has_alpha):
+        found.left_out.append(f"without {extra} extra channel(s) of unknown meaning")
+    return np.dstack([colours, alpha]) if has_alpha else colours
 
 
 def _pnm(file: BinaryIO, kind: str | None, found: Decoded) -> Array:
@@ -195,5 +200,7 @@ def decode(file: BinaryIO, name: object) -> Decoded:
         raise ValueError(f"{name} cannot be read: {cause}") from error
     if pixels.ndim == 3 and pixels.shape[2] == 1 and kind != "NPY":
         pixels = pixels[..., 0]
+    if found.metadata.dpi and found.metadata.orientation > 4:
+        found.metadata.dpi = found.metadata.dpi[::-1]
     found.pixels = _upright(pixels, found.metadata.orientation)
     return found

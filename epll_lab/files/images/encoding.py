@@ -3,6 +3,7 @@
 import io
 import struct
 import zlib
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,8 @@ def _tiff(pixels: Array, metadata: Metadata, profile: bytes | None) -> bytes:
         34675: profile,
     }
     if metadata.dpi:
-        layout |= {282: float(metadata.dpi[0]), 283: float(metadata.dpi[1]), 296: 2}
+        layout |= {282: float(metadata.dpi[0]), 283: float(metadata.dpi[1])}
+        layout[296] = 2 if metadata.has_inches else 1
     tags.update({tag: value for tag, value in layout.items() if value is not None})
     if sum(lengths) > 4e9:
         raise ValueError("it is past TIFF's limit of 4 GB: save it as .npy")
@@ -85,6 +87,8 @@ def encode(pixels: Array, kind: str, metadata: Metadata) -> bytes:
     """`pixels` are in a depth that the format holds, in native byte order."""
     buffer, channels = io.BytesIO(), np.atleast_3d(pixels).shape[2]
     check_fits(kind, channels)
+    if kind != "TIFF" and not metadata.has_inches:
+        metadata = replace(metadata, dpi=None)
     if kind == "NPY":
         np.save(buffer, pixels, allow_pickle=False)
         return buffer.getvalue()

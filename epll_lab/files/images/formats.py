@@ -7,7 +7,7 @@ MAX_PIXELS = 500_000_000
 
 SUFFIXES = {
     ".png": "PNG",
-    **dict.fromkeys((".jpg", ".jpeg"), "JPEG"),
+    **dict.fromkeys((".jpg", ".jpeg", ".jfif"), "JPEG"),
     **dict.fromkeys((".tif", ".tiff"), "TIFF"),
     ".bmp": "BMP",
     **dict.fromkeys((".pgm", ".ppm"), "PNM"),

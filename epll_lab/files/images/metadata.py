@@ -38,13 +38,17 @@ _LARGEST_PROFILE = 2**25
 
 @dataclass
 class Metadata:
-    """`orientation` is the turn that the stored pixels need. `tags` are EXIF's, without it."""
+    """`orientation` is the turn that the stored pixels need. `tags` are EXIF's, without it.
+
+    Without `has_inches`, `dpi` is in a unit that only a TIFF's description names, as ImageJ's does.
+    """
 
     orientation: int = 1
     tags: dict[int, Any] = field(default_factory=dict)
     profile: bytes | None = None
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
+    has_inches: bool = True
     comment: bytes | None = None
     png_chunks: list[tuple[bytes, bytes]] = field(default_factory=list)
 
@@ -96,14 +100,18 @@ def _from_tiff(file: BinaryIO, found: Metadata) -> None:
         page = tiff.pages.first
         found.profile, found.xmp = page.iccprofile, page.tags.valueof(700)
         found.orientation = int(page.tags.valueof(274, 1))
-        if page.resolutionunit in (2, 3) and 282 in page.tags:
-            found.dpi = page.get_resolution("inch")
+        if 282 in page.tags:
+            found.has_inches = page.resolutionunit != 1
+            found.dpi = page.get_resolution("inch") if found.has_inches else page.resolution
         if not tiff.is_bigtiff:
             file.seek(0)
             (exif := Image.Exif()).load_from_fp(file)
             found.take_exif(exif)
-        if page.is_shaped or page.is_imagej or page.is_ome:  # a description of the whole stack
-            found.tags.pop(_Tag.ImageDescription, None)
+        # Some programs put the shape of their array there, which the result need not have.
+        words = re.sub(r"(?m)^(images|slices|frames|channels)=\d+\n", "", page.description)
+        found.tags.pop(_Tag.ImageDescription, None)
+        if words and not page.is_ome and not words.startswith('{"shape"'):
+            found.tags[_Tag.ImageDescription] = words
 
 
 def _from_info(info: dict[Any, Any], found: Metadata) -> None:

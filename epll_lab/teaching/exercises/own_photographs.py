@@ -18,7 +18,7 @@ EXERCISES = {
         advice="Square both the factors and the deviations.",
     ),
     "neighbour_correlation": Exercise(
-        inputs=lambda rng: (rng.normal(size=(7, 9)).cumsum(axis=1),),
+        inputs=lambda rng: (rng.normal(size=(7, 9, 3)).cumsum(axis=1),),
         solution=lambda r: np.mean(r[:, :-1] * r[:, 1:]) / np.mean(r**2),
         mistakes={
             "That is the pixel below. The one to the right is in the next column.": (
