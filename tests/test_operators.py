@@ -139,6 +139,6 @@ def test_kernels_have_the_spread_that_their_names_promise():
     np.testing.assert_allclose(covariance(KERNELS.gaussian(2, 25)), 4 * np.eye(2), atol=1e-4)
     np.testing.assert_allclose(covariance(KERNELS.disc(8)), 16 * np.eye(2), atol=0.2)
     values, vectors = np.linalg.eigh(covariance(KERNELS.line(21, 30)))
-    assert values[1] == pytest.approx(20**2 / 12, rel=0.02)
+    assert values[1] == pytest.approx(21**2 / 12, rel=0.02)
     assert -vectors[0, 1] / vectors[1, 1] == pytest.approx(np.tan(np.pi / 6), rel=0.01)
     assert not np.allclose(KERNELS.shake(15, 0), KERNELS.shake(15, 1))

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from epll_lab.gradient import shrink_gisa, shrink_l1, shrink_lut, shrink_sgp
@@ -55,6 +55,7 @@ def test_l1_shrinkage_finds_the_global_minimum(beta):
 
 
 @given(betas, powers)
+@example(1000.0, 0.875)
 def test_the_table_is_within_its_stated_tolerance(beta, power):
     assert_minimises(lambda v: shrink_lut(v, beta, power), beta, lambda z: z**power, 1e-5)
 

@@ -21,7 +21,7 @@ from epll_lab.core.arrays import (
 )
 from epll_lab.gradient import kernels
 
-_TABLE_STEPS = 1024
+_TABLE_STEPS = 2048
 
 
 def checked_power(power: float) -> float:
