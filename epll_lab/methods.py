@@ -9,6 +9,7 @@ from types import MappingProxyType, UnionType
 from typing import TypeAlias
 
 from epll_lab.core.arrays import Array
+from epll_lab.core.operators import Operator
 from epll_lab.core.patch_step import PatchPrior
 from epll_lab.core.splitting import Problem
 from epll_lab.files import datasets
@@ -16,6 +17,7 @@ from epll_lab.files.models import load_prior
 from epll_lab.gmm.epll import EPLL, run_epll
 from epll_lab.gmm.mixture import Mixture
 from epll_lab.gmm.prior import MixturePrior
+from epll_lab.gmm.tuned import TunedEPLL, run_tuned
 from epll_lab.gradient.method import GradientMethod, run_gradient_method
 from epll_lab.snis.bank import PatchBank
 from epll_lab.sparse.dictionary import Dictionary
@@ -30,7 +32,8 @@ METHODS: Mapping[str, Settings] = MappingProxyType(
         "epll": EPLL(),
         "fepll": EPLL(rho=0.95, tree=True, stride=6),
         "fepll-prime": EPLL(rho=0.98, stride=6),
-        "fast": EPLL(rho=0.95, tree=True, stride=5, full_rank_estimate=True),
+        "fast": TunedEPLL(),
+        "best": TunedEPLL(tree=False, selection_noise=1, iterations=12, groups=True),
         **{rule: GradientMethod(rule=rule) for rule in ("sgp", "l1", "lut", "gisa")},
         # Elad and Aharon's code squares the paper's 1.15.
         "ksvd": SparseEPLL(iterations=1, c=1.15**2, lam=None),
@@ -87,10 +90,14 @@ class Solver:
     """A method with its prior. Given a problem, it yields an estimate after each of its `steps`."""
 
     run: Callable[[Problem], Iterator[Array]]
-    steps: int
+    steps: Callable[[Operator], int]
 
     def __call__(self, problem: Problem) -> Iterator[Array]:
         return self.run(problem)
+
+
+def _always(steps: int) -> Callable[[Operator], int]:
+    return lambda _: steps
 
 
 def solver(method: Method, prior: Prior, *, pointwise: bool) -> Solver:
@@ -100,7 +107,8 @@ def solver(method: Method, prior: Prior, *, pointwise: bool) -> Solver:
         if prior is not None:
             takers = _names(EPLL | SparseEPLL)
             raise ValueError(f"a gradient method takes no prior; these methods do: {takers}")
-        return Solver(partial(run_gradient_method, settings=settings), len(settings.schedule))
+        run = partial(run_gradient_method, settings=settings)
+        return Solver(run, _always(len(settings.schedule)))
     loaded = load_prior(prior) if isinstance(prior, str | os.PathLike) else prior
     if isinstance(loaded, PatchBank):
         raise ValueError("a patch bank is not a prior for these tasks: pass it to snis.restore")
@@ -109,9 +117,12 @@ def solver(method: Method, prior: Prior, *, pointwise: bool) -> Solver:
             others = _names(EPLL | GradientMethod)
             raise ValueError(f"a sparse method can only denoise and inpaint: use one of {others}")
         run = partial(run_sparse_epll, settings=settings, dictionary=_dictionary(loaded))
-        return Solver(run, settings.iterations)
+        return Solver(run, _always(settings.iterations))
     model = _patch_prior(loaded)
     if isinstance(method, str) and settings.stride > 1:
         # The named strides are for 8×8 patches: keep the overlap in proportion for other sizes.
         settings = replace(settings, stride=max(1, settings.stride * model.patch_size // 8))
-    return Solver(partial(run_epll, settings=settings, prior=model), len(settings.schedule))
+    if isinstance(settings, TunedEPLL):
+        return Solver(partial(run_tuned, settings=settings, prior=model), settings._steps)
+    run = partial(run_epll, settings=settings, prior=model)
+    return Solver(run, _always(len(settings.schedule)))

@@ -1,18 +1,20 @@
 """The prior step of a patch method: extract patches, clean each one, and average them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, runtime_checkable
+from functools import partial
+from typing import NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
 from epll_lab.core import patch_kernels
-from epll_lab.core.arrays import Array, kernel_ready
+from epll_lab.core.arrays import Array, Shape, kernel_ready
 from epll_lab.core.sampling import Grid
 from epll_lab.core.threads import parallel_map
 from epll_lab.core.timing import record, step_times, timed
 
-# Few enough patches to stay in a core's cache, and enough to share each component among several.
-_BATCH = 2048
+PatchDenoiser: TypeAlias = Callable[[Array, float], tuple[Array, Array]]
+"""From patches and the variance of their noise, to cleaned patches and a weight for each."""
 
 
 @runtime_checkable
@@ -27,20 +29,58 @@ class PatchPrior(Protocol):
         """Clean DC-free patches, one to a row, of white noise. Several threads call at once."""
 
 
-class _Piece(NamedTuple):
-    """One batch's sums and counts, over the box of the image that it touches."""
+def bell_window(size: int, steepness: float = 1.0) -> Array:
+    """Weights for a patch's pixels: a Gaussian that falls to e^−steepness mid-way along an edge."""
+    profile = np.exp(-steepness * np.linspace(-1, 1, size, dtype=np.float32) ** 2)
+    return np.outer(profile, profile)
+
+
+class Piece(NamedTuple):
+    """One batch's sums and weights, over the box of the image that it touches."""
 
     box: tuple[slice, slice]
     piles: Array
-    seconds: dict[str, float]
+
+
+def piled(patches: Array, means: Array, weights: Array, window: Array, positions: Array) -> Piece:
+    """`patch_kernels.pile_weighted`, on no more of the image than the patches cover."""
+    top, bottom, left, right, within = patch_kernels.frame(positions, len(window))
+    piles = np.zeros((2, bottom - top, right - left), np.float32)
+    patch_kernels.pile_weighted(patches, means, weights, window, within, piles)
+    return Piece((slice(top, bottom), slice(left, right)), piles)
+
+
+def average_of(
+    work: Callable[[Array], Piece], positions: Array, batch: int, shape: Shape, workers: int
+) -> Array:
+    """The image that `work` makes of `positions`, about `batch` at a time."""
+
+    def timed_work(at: Array) -> tuple[Piece, dict[str, float]]:
+        with step_times() as seconds:
+            return work(at), seconds
+
+    # The batches, and so the order of every sum, do not depend on the number of workers.
+    count = min(len(positions), 2 * -(-len(positions) // (2 * batch)))
+    piles = np.zeros((2, *shape), np.float32)
+    for piece, seconds in parallel_map(timed_work, np.array_split(positions, count), workers):
+        for step, spent in seconds.items():
+            record(step, spent / min(workers, count))
+        piles[:, *piece.box] += piece.piles
+    with timed("reprojection"):
+        return piles[0] / piles[1]
 
 
 @dataclass(frozen=True)
 class PatchStep:
-    """``average(prior.denoise(extract(image)))`` on a fresh draw of `grid`, batch by batch."""
+    """``average(denoise(extract(image)))`` on a fresh draw of `grid`.
 
-    prior: PatchPrior
+    `window` weighs the pixels of each patch.
+    """
+
+    denoise: PatchDenoiser
     grid: Grid
+    window: Array
+    batch: int
     rng: np.random.Generator
     workers: int
 
@@ -52,37 +92,14 @@ class PatchStep:
 
         with timed("extraction"):
             pixels, positions = kernel_ready(image), self.grid.draw(image.shape, self.rng)
-            # The batches, and so the order of every sum, do not depend on the number of workers.
-            count = min(len(positions), 2 * -(-len(positions) // (2 * _BATCH)))
-            batches = np.array_split(positions, count)
-        piles = np.zeros((2, height, width), np.float32)
-        for piece in parallel_map(
-            lambda at: self._clean(pixels, at, variance), batches, self.workers
-        ):
-            for step, seconds in piece.seconds.items():
-                record(step, seconds / min(self.workers, count))
-            piles[:, *piece.box] += piece.piles
-        with timed("reprojection"):
-            return piles[0] / piles[1]
+        return average_of(
+            partial(self._clean, pixels, variance), positions, self.batch, image.shape, self.workers
+        )
 
-    def _clean(self, image: Array, positions: Array, variance: float) -> _Piece:
-        size = self.grid.patch_size
-        with step_times() as seconds:
-            with timed("extraction"):
-                patches, means = patch_kernels.cut(image, positions, size, True)
-            with timed("estimation"):
-                cleaned = kernel_ready(self.prior.denoise(patches, variance))
-            if cleaned.shape != patches.shape:
-                raise ValueError(
-                    f"the prior's denoise must return the shape it is given, {patches.shape}, "
-                    f"not {cleaned.shape}"
-                )
-            with timed("reprojection"):
-                rows, columns = positions.T
-                top, left = rows.min(), columns.min()
-                bottom, right = rows.max() + size, columns.max() + size
-                piles = np.zeros((2, bottom - top, right - left), np.float32)
-                patch_kernels.pile_up(
-                    cleaned, means, positions - np.array([top, left]), size, piles
-                )
-        return _Piece((slice(top, bottom), slice(left, right)), piles, seconds)
+    def _clean(self, image: Array, variance: float, positions: Array) -> Piece:
+        with timed("extraction"):
+            patches, means = patch_kernels.cut(image, positions, self.grid.patch_size, True)
+        with timed("estimation"):
+            cleaned, weights = self.denoise(patches, variance)
+        with timed("reprojection"):
+            return piled(cleaned, means, weights, self.window, positions)

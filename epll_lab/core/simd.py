@@ -1,32 +1,29 @@
-"""Two vector building blocks for numba kernels, in LLVM's portable vector types.
+"""Tiles of a matrix product for numba kernels, in LLVM's portable vector types.
 
-Numba vectorises simple loops, but will not keep a tile of a matrix product in registers. That is
-worth several times the speed, so the tile is spelled out here. All arrays are C-contiguous
-float32, except `rows`, which is int32. Nothing is bounds-checked.
-
-Numba's cache does not notice edits to this file: delete the `__pycache__` folders after one.
+Numba will not keep such a tile in registers. That is worth several times the speed, so it is
+spelled out here. All arrays are C-contiguous float32, except `rows`, which is int32. Nothing is
+bounds-checked.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from numba import config, types
+from numba.core import cgutils, codegen
 
 from epll_lab.core.arrays import Array
+from epll_lab.core.vectors import inlined, shuffled, spread
 
-LANES = 8
-TILE_ROWS = 4
-# 4 × 3 sums, 3 loaded vectors and 1 broadcast fill the 16 registers of AVX2 exactly.
-MAX_TILE_BLOCKS = 3
+_CHOSEN = config.CPU_FEATURES  # type: ignore[attr-defined]
+_FEATURES = codegen.get_host_cpu_features() if _CHOSEN is None else _CHOSEN
+# A tile's sums, 3 loaded vectors and 1 broadcast fit in the 32 registers of AVX-512, and elsewhere
+# in the 16 of AVX2, or the 32 of half the width that ARM has.
+LANES, TILE_ROWS = (16, 8) if "+avx512f" in _FEATURES else (8, 4)
+_WIDEST_TILE = 3
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_ZEROS = ir.Constant(_VECTOR, [0.0] * LANES)
-_INT32 = ir.IntType(32)
-# Callers omit an intrinsic's first parameter, which a type checker cannot know.
-_inlined: Any = intrinsic
 
 
 def padded_length(length: int) -> int:
@@ -39,7 +36,12 @@ def pack_columns(matrices: Array) -> Array:
     count, rows, columns = matrices.shape
     padded = np.zeros((count, rows, padded_length(columns)), np.float32)
     padded[:, :, :columns] = matrices
-    return np.ascontiguousarray(padded.reshape(count, rows, -1, LANES).transpose(0, 2, 1, 3))
+    # NumPy aligns to 16 bytes, and a vector that straddles two cache lines takes two loads.
+    spare = np.empty(padded.size + LANES, np.float32)
+    first = -(spare.ctypes.data // 4) % LANES
+    packed = spare[first : first + padded.size].reshape(count, -1, rows, LANES)
+    packed[...] = padded.reshape(count, rows, -1, LANES).transpose(0, 2, 1, 3)
+    return packed
 
 
 class _Emitter:
@@ -69,62 +71,81 @@ class _Emitter:
         where = [self.index(i) for i in indices]
         return cgutils.get_item_pointer(self.context, self.builder, kind, view, where)
 
-    def _vector_address(self, array: Any, *indices: Any) -> Any:
-        return self.builder.bitcast(self.address(array, *indices), _VECTOR.as_pointer())
-
     def load(self, array: Any, *indices: Any) -> Any:
-        return self.builder.load(self._vector_address(array, *indices), align=4)
+        where = self.builder.bitcast(self.address(array, *indices), _VECTOR.as_pointer())
+        return self.builder.load(where, align=4)
 
     def store(self, vector: Any, array: Any, *indices: Any) -> None:
-        self.builder.store(vector, self._vector_address(array, *indices), align=4)
-
-    def broadcast(self, array: Any, *indices: Any) -> Any:
-        scalar = self.builder.load(self.address(array, *indices))
-        first = self.builder.insert_element(_ZEROS, scalar, _INT32(0))
-        return self.shuffle(first, [0] * LANES)
-
-    def shuffle(self, vector: Any, lanes: list[int]) -> Any:
-        order = ir.Constant(ir.VectorType(_INT32, len(lanes)), lanes)
-        return self.builder.shuffle_vector(vector, vector, order)
+        where = self.builder.bitcast(self.address(array, *indices), vector.type.as_pointer())
+        self.builder.store(vector, where, align=4)
 
     def new_sum(self) -> Any:
-        return cgutils.alloca_once_value(self.builder, _ZEROS)
+        return cgutils.alloca_once_value(self.builder, ir.Constant(_VECTOR, None))
 
     def add_product(self, total: Any, left: Any, right: Any) -> None:
-        # "contract" fuses the two wherever the processor has a multiply-add.
         product = self.builder.fmul(left, right, flags=["contract"])
         updated = self.builder.fadd(self.builder.load(total), product, flags=["contract"])
         self.builder.store(updated, total)
 
-    def add_lanes(self, vector: Any) -> Any:
-        while (half := vector.type.count // 2) > 0:
-            low, high = list(range(half)), list(range(half, 2 * half))
-            vector = self.builder.fadd(self.shuffle(vector, low), self.shuffle(vector, high))
-        return self.builder.extract_element(vector, _INT32(0))
+    def totals(self, vectors: list[Any]) -> Any:
+        """One vector of the totals of `vectors`. Adding them in pairs shares the shuffles."""
+        while len(vectors) > 1 or vectors[0].type.count > TILE_ROWS:
+            width = vectors[0].type.count * min(2, len(vectors))
+            pairs = zip(vectors[::2], vectors[1::2] or vectors, strict=True)
+            vectors = [
+                self.builder.fadd(
+                    *(shuffled(self.builder, *pair, range(i, width, 2)) for i in (0, 1))
+                )
+                for pair in pairs
+            ]
+        return vectors[0]
 
 
-def _emit_tile(emit: _Emitter, arguments: Any, block: Any, width: int) -> None:
-    """The part of `multiply_rows` that makes `width` vectors of each row, from `block` on."""
-    left, rows, first, packed, matrix, _, depth, out = arguments
+def _emit_tile(emit: _Emitter, operands: Any, blocks: list[Any]) -> list[list[Any]]:
+    """The vectors that `blocks` of the matrix give for each row."""
+    left, rows, first, packed, matrix, _, depth = operands
     builder = emit.builder
     row_numbers = [
         builder.sext(builder.load(emit.address(rows, emit.plus(first, i))), cgutils.intp_t)
         for i in range(TILE_ROWS)
     ]
-    blocks = [emit.plus(block, j) for j in range(width)]
     sums = [[emit.new_sum() for _ in blocks] for _ in row_numbers]
     with cgutils.for_range(builder, emit.index(depth)) as loop:
         vectors = [emit.load(packed, matrix, b, loop.index, 0) for b in blocks]
         for row, row_sums in zip(row_numbers, sums, strict=True):
-            factor = emit.broadcast(left, row, loop.index)
+            factor = spread(builder, builder.load(emit.address(left, row, loop.index)), LANES)
             for total, vector in zip(row_sums, vectors, strict=True):
                 emit.add_product(total, factor, vector)
-    for i, row_sums in enumerate(sums):
-        for total, b in zip(row_sums, blocks, strict=True):
-            emit.store(builder.load(total), out, i, emit.lanes_before(b))
+    return [[builder.load(total) for total in row_sums] for row_sums in sums]
 
 
-@_inlined
+def _emit_product(emit: _Emitter, operands: Any, use: Callable[[int, Any, Any], None]) -> None:
+    """Go across the columns a tile at a time, with ``use(row, column, vector)`` for each part."""
+    builder = emit.builder
+    count = builder.sdiv(emit.plus(operands[5], LANES - 1), emit.index(LANES))
+    done = cgutils.alloca_once_value(builder, emit.index(0))
+    choose, finish, wide = (builder.append_basic_block() for _ in range(3))
+    builder.branch(choose)
+    builder.position_at_end(choose)
+    block = builder.load(done)
+    switch = builder.switch(builder.sub(count, block), wide)
+    switch.add_case(emit.index(0), finish)
+    # Four blocks go as 2 + 2: a lone block has too few sums to hide the adder's latency.
+    for width, remainders in ((1, [1]), (2, [2, 4]), (_WIDEST_TILE, [])):
+        case = builder.append_basic_block() if remainders else wide
+        for remainder in remainders:
+            switch.add_case(emit.index(remainder), case)
+        builder.position_at_end(case)
+        blocks = [emit.plus(block, j) for j in range(width)]
+        for row, vectors in enumerate(_emit_tile(emit, operands, blocks)):
+            for b, vector in zip(blocks, vectors, strict=True):
+                use(row, emit.lanes_before(b), vector)
+        builder.store(emit.plus(block, width), done)
+        builder.branch(choose)
+    builder.position_at_end(finish)
+
+
+@inlined
 def multiply_rows(
     typer: Any,
     left: Any,
@@ -144,44 +165,37 @@ def multiply_rows(
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         emit = _Emitter(context, builder, signature, values)
-        blocks = builder.sdiv(emit.plus(values[5], LANES - 1), emit.index(LANES))
-        done = cgutils.alloca_once_value(builder, emit.index(0))
-        choose, finish = builder.append_basic_block(), builder.append_basic_block()
-        wide = builder.append_basic_block()
-        builder.branch(choose)
-        builder.position_at_end(choose)
-        block = builder.load(done)
-        switch = builder.switch(builder.sub(blocks, block), wide)
-        switch.add_case(emit.index(0), finish)
-        # Four blocks go as 2 + 2: a lone block has too few sums to hide the adder's latency.
-        for width, remainders in ((1, [1]), (2, [2, 4]), (MAX_TILE_BLOCKS, [])):
-            case = builder.append_basic_block() if remainders else wide
-            for remainder in remainders:
-                switch.add_case(emit.index(remainder), case)
-            builder.position_at_end(case)
-            _emit_tile(emit, values, block, width)
-            builder.store(emit.plus(block, width), done)
-            builder.branch(choose)
-        builder.position_at_end(finish)
+        *operands, out = values
+        _emit_product(emit, operands, lambda i, column, part: emit.store(part, out, i, column))
 
     return types.void(left, rows, first, packed, matrix, columns, depth, out), generate
 
 
-@_inlined
+@inlined
 def weighted_squares(
-    typer: Any, values: Any, row: Any, weights: Any, weight_row: Any, columns: Any
+    typer: Any,
+    left: Any,
+    rows: Any,
+    first: Any,
+    packed: Any,
+    matrix: Any,
+    columns: Any,
+    depth: Any,
+    weights: Any,
+    out: Any,
 ) -> Any:
-    """``sum(weights[weight_row, :columns] * values[row, :columns] ** 2)``, in whole vectors."""
+    """``out[first:first + TILE_ROWS] = T**2 @ weights[matrix]``, for the T of `multiply_rows`."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        emit = _Emitter(context, builder, signature, arguments)
-        values, row, weights, weight_row, columns = arguments
-        total = emit.new_sum()
-        span = emit.index(0), emit.index(columns), emit.index(LANES)
-        with cgutils.for_range_slice(builder, *span) as (column, _):
-            vector = emit.load(values, row, column)
-            weighted = builder.fmul(vector, emit.load(weights, weight_row, column))
-            emit.add_product(total, weighted, vector)
-        return emit.add_lanes(builder.load(total))
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        emit = _Emitter(context, builder, signature, values)
+        *operands, weights, out = values
+        sums = [emit.new_sum() for _ in range(TILE_ROWS)]
 
-    return types.float32(values, row, weights, weight_row, columns), generate
+        def add(row: int, column: Any, part: Any) -> None:
+            weighted = builder.fmul(part, emit.load(weights, operands[4], column))
+            emit.add_product(sums[row], weighted, part)
+
+        _emit_product(emit, operands, add)
+        emit.store(emit.totals([builder.load(total) for total in sums]), out, operands[2])
+
+    return types.void(left, rows, first, packed, matrix, columns, depth, weights, out), generate

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -109,27 +109,39 @@ def _pool(workers: int) -> ThreadPoolExecutor:
         return _shared.pools[workers]
 
 
+def _first_result(pending: deque[tuple[Future[Result], Callable[[], Result]]]) -> Result:
+    """Sooner than wait for the first job, do those that no worker has begun."""
+    for place, (future, job) in enumerate(list(pending)):
+        if pending[0][0].done():
+            break
+        if future.cancel():
+            done: Future[Result] = Future()
+            done.set_result(job())
+            pending[place] = done, job
+    return pending.popleft()[0].result()
+
+
 def parallel_map(
     function: Callable[[Item], Result], items: Iterable[Item], workers: int
 ) -> Iterator[Result]:
-    """Yield ``function(item)`` for each item, in order.
+    """Yield ``function(item)`` for each item, in order. The calling thread is one of the workers.
 
     Few items are in flight at once, which bounds the memory and lets an interrupt act quickly.
     """
-    # A worker that waited for its own pool could wait for ever.
     if workers == 1 or threading.current_thread().name.startswith(_THREAD_NAME):
         yield from map(function, items)
         return
-    pool = _pool(workers)
-    pending: deque[Future[Result]] = deque()
+    pool = _pool(workers - 1)
+    pending: deque[tuple[Future[Result], Callable[[], Result]]] = deque()
     with serial_blas():
         try:
             for item in items:
-                pending.append(pool.submit(function, item))
+                job = partial(function, item)
+                pending.append((pool.submit(job), job))
                 if len(pending) > 2 * workers:
-                    yield pending.popleft().result()
+                    yield _first_result(pending)
             while pending:
-                yield pending.popleft().result()
+                yield _first_result(pending)
         finally:
-            for future in pending:
+            for future, _ in pending:
                 future.cancel()

@@ -8,6 +8,7 @@ from epll_lab.gmm.mixture import Mixture
 from epll_lab.gmm.mtsp import GeneticMTSP
 from epll_lab.gmm.prior import MixturePrior
 from epll_lab.gmm.tree import Tree, build_tree
+from epll_lab.gmm.tuned import TunedEPLL
 
 __all__ = [
     "EPLL",
@@ -15,6 +16,7 @@ __all__ = [
     "Mixture",
     "MixturePrior",
     "Tree",
+    "TunedEPLL",
     "agglomerate",
     "build_tree",
     "fit_mixture",

@@ -8,7 +8,7 @@ import numpy as np
 from epll_lab.core.arrays import Array
 from epll_lab.core.simd import pack_columns, padded_length
 from epll_lab.gmm import kernels
-from epll_lab.gmm.flat_tail import flat_tail
+from epll_lab.gmm.flat_tail import flat_tail, flatten_after
 
 
 class Branches(NamedTuple):
@@ -26,14 +26,23 @@ class Branches(NamedTuple):
         return cls(bounds, np.arange(count, dtype=np.int32), 1)
 
 
+class Head(NamedTuple):
+    """The eigenvalues that are kept: those that hold `rho` of the variance, but `most` at most."""
+
+    rho: float = 1.0
+    most: int | None = None
+
+
 class _Spectra(NamedTuple):
-    flattened: Array
+    """The last two are padded with zeros to whole vectors."""
+
     ranks: Array
-    has_tail: Array
+    flattened: Array
+    in_head: Array
 
 
 class Eigenspaces:
-    """Zero-mean Gaussians, ready to score and shrink float32 patches for any ρ and noise."""
+    """Zero-mean Gaussians, ready to score and shrink float32 patches for any head and noise."""
 
     def __init__(self, weights: Array, eigenvalues: Array, eigenvectors: Array) -> None:
         self._iota = (-2 * np.log(weights)).astype(np.float32)
@@ -42,53 +51,39 @@ class Eigenspaces:
         # Every batch of an iteration asks for the same tables.
         self._spectra = lru_cache(4)(self._flatten)
         self._score_tables = lru_cache(8)(self._make_score_tables)
-        self._gain_tables = lru_cache(8)(self._make_gain_tables)
 
     @cached_property
     def _transposed_bases(self) -> Array:
         return pack_columns(self._eigenvectors.transpose(0, 2, 1))
 
-    def _flatten(self, rho: float) -> _Spectra:
-        flattened, ranks = flat_tail(self._eigenvalues, rho)
-        has_tail = ranks < flattened.shape[1]
-        return _Spectra(flattened.astype(np.float32), ranks.astype(np.int32), has_tail)
+    def _flatten(self, head: Head) -> _Spectra:
+        count, size = self._eigenvalues.shape
+        ranks = flat_tail(self._eigenvalues, head.rho)[1].clip(max=head.most or size)
+        flattened = np.zeros((count, padded_length(size)), np.float32)
+        flattened[:, :size] = flatten_after(self._eigenvalues, ranks)
+        in_head = np.arange(padded_length(size)) < ranks[:, None]
+        return _Spectra(ranks.astype(np.int32), flattened, in_head.astype(np.float32))
 
-    def _head_and_tail(self, factors: Array, rho: float) -> tuple[Array, Array]:
-        """Split a factor for each eigenvector into the tail's, and the excess over it.
+    def _make_score_tables(self, variance: float, head: Head) -> tuple[Array, ...]:
+        ranks, flattened, in_head = self._spectra(head)
+        size = self._eigenvalues.shape[1]
+        nu = flattened + np.float32(variance)
+        offsets = self._iota + np.log(nu[:, :size]).sum(axis=1)
+        # At full rank the tail's weight is zero: float32 is spared a difference of large numbers.
+        tail_weights = (ranks < size) / nu[:, size - 1]
+        return self._bases, ranks, offsets, (1 / nu - tail_weights[:, None]) * in_head, tail_weights
 
-        At full rank the tail's is zero, which spares float32 a difference of large numbers.
-        """
-        count, size = factors.shape
-        tail = factors[:, -1] * self._spectra(rho).has_tail
-        head = np.zeros((count, padded_length(size)), np.float32)
-        np.subtract(factors, tail[:, None], out=head[:, :size])
-        return head, tail
-
-    def _make_score_tables(self, variance: float, rho: float) -> tuple[Array, ...]:
-        spectra = self._spectra(rho)
-        nu = spectra.flattened + np.float32(variance)
-        offsets = self._iota + np.log(nu).sum(axis=1)
-        return self._bases, spectra.ranks, offsets, *self._head_and_tail(1 / nu, rho)
-
-    def _make_gain_tables(self, variance: float, rho: float) -> tuple[Array, ...]:
-        spectra = self._spectra(rho)
-        gamma = spectra.flattened / (spectra.flattened + np.float32(variance))
-        return self._bases, self._transposed_bases, spectra.ranks, *self._head_and_tail(gamma, rho)
-
-    def scores(self, patches: Array, variance: float, rho: float) -> Array:
+    def scores(self, patches: Array, variance: float, head: Head) -> Array:
         """Eq. 14 without its argmin, as (patches, components)."""
-        tables = self._score_tables(variance, rho)
-        return kernels.score_all(patches, _energies(patches), *tables)[:, : len(patches)].T
+        return kernels.score_all(patches, *self._score_tables(variance, head))[:, : len(patches)].T
 
-    def select(self, patches: Array, variance: float, rho: float, branches: Branches) -> Array:
+    def select(self, patches: Array, variance: float, head: Head, branches: Branches) -> Array:
         """The leaf that each patch reaches."""
-        tables = self._score_tables(variance, rho)
-        return kernels.descend(patches, _energies(patches), *branches, *tables)
+        return kernels.descend(patches, *branches, *self._score_tables(variance, head))
 
-    def estimate(self, patches: Array, labels: Array, variance: float, rho: float) -> Array:
-        """The Wiener estimate of each patch under the component of its label."""
-        return kernels.shrink(patches, labels, *self._gain_tables(variance, rho))
-
-
-def _energies(patches: Array) -> Array:
-    return np.einsum("ij,ij->i", patches, patches)
+    def estimate(
+        self, patches: Array, labels: Array, variance: float, head: Head, adaptation: float = 0.0
+    ) -> tuple[Array, Array]:
+        """The results of `kernels.shrink`."""
+        tables = self._bases, self._transposed_bases, *self._spectra(head)
+        return kernels.shrink(patches, labels, float(variance), float(adaptation), *tables)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 from epll_lab.core.arrays import Array, positive_number, whole_number
 from epll_lab.core.operators import Identity, Operator
-from epll_lab.core.patch_step import PatchPrior, PatchStep
+from epll_lab.core.patch_step import PatchDenoiser, PatchPrior, PatchStep, bell_window
 from epll_lab.core.sampling import Grid
 from epll_lab.core.splitting import Problem, checked_schedule, split
 from epll_lab.core.timing import timed
+from epll_lab.gmm.denoisers import patch_denoiser
+from epll_lab.gmm.eigenspace import Head
 from epll_lab.gmm.flat_tail import checked_rho
-from epll_lab.gmm.mixture import checked_variance
 from epll_lab.gmm.prior import MixturePrior
 
 
@@ -69,39 +70,32 @@ def paper_lambda(operator: Operator, sigma: float) -> float:
     return min(operator.gram_energy / operator.norm**2, 250 * sigma**2)
 
 
-@dataclass(frozen=True)
-class _SelectAndEstimate:
-    """A mixture prior with the settings of one run, on patches that need no checking."""
-
-    prior: MixturePrior
-    settings: EPLL
-
-    @property
-    def patch_size(self) -> int:
-        return self.prior.patch_size
-
-    def denoise(self, patches: Array, variance: float) -> Array:
-        rho, noise = self.settings.rho, checked_variance(variance)
-        with timed("selection"):
-            labels = self.prior._select(patches, noise, rho, self.settings.tree)
-        estimation_rho = 1.0 if self.settings.full_rank_estimate else rho
-        return self.prior._estimate(patches, labels, noise, estimation_rho)
-
-
 def run_epll(problem: Problem, settings: EPLL, prior: MixturePrior | PatchPrior) -> Iterator[Array]:
-    """Algorithm 1, with the paper's β and its first estimate."""
-    grid = Grid(prior.patch_size, settings.stride, settings.jitter, settings.shift)
-    if isinstance(prior, MixturePrior):
-        if settings.tree:
-            _ = prior.tree  # built once here, not by several workers at a time
-        prior = _SelectAndEstimate(prior, settings)
+    """EPLL as it was published."""
+    head = Head(settings.rho)
+    denoise = patch_denoiser(prior, settings.tree, head, settings.full_rank_estimate)
+    flat = bell_window(prior.patch_size, steepness=0)
+    return algorithm_1(problem, settings, prior_step(problem, settings, denoise, flat))
+
+
+def prior_step(
+    problem: Problem, settings: EPLL, denoise: PatchDenoiser, window: Array
+) -> PatchStep:
+    grid = Grid(len(window), settings.stride, settings.jitter, settings.shift)
+    # A full search reads its patches once for each component, so they must stay in the cache.
+    # The tree reads them seldom, and gains more by sharing each component among many.
+    batch = 4096 if settings.tree else 2048
+    return PatchStep(denoise, grid, window, batch, problem.rng, problem.workers)
+
+
+def algorithm_1(problem: Problem, settings: EPLL, clean: PatchStep) -> Iterator[Array]:
+    """The loop, with the paper's β and its first estimate."""
     observed, operator, sigma = problem.observed, problem.operator, problem.sigma
     lam = settings.lam or paper_lambda(operator, sigma)
     with timed("start"):
         is_denoising = isinstance(operator, Identity)
         start = observed if is_denoising else operator.solve_smooth(observed, 0.2 * sigma**2 / lam)
     betas = [float(lam) * entry / sigma**2 for entry in settings.schedule]
-    clean = PatchStep(prior, grid, problem.rng, problem.workers)
     return split(
         lambda estimate, beta: clean(estimate, 1 / beta),
         lambda cleaned, beta: operator.solve(observed, cleaned, beta * sigma**2),

@@ -42,6 +42,12 @@ def flat_tail(eigenvalues: ArrayLike, rho: float) -> tuple[Array, Array]:
         return spectra, np.full(spectra.shape[:-1], size)
     running = spectra.cumsum(axis=-1)
     ranks = 1 + (running < rho * running[..., -1:]).sum(axis=-1)
+    return flatten_after(spectra, ranks), ranks
+
+
+def flatten_after(spectra: Array, ranks: Array) -> Array:
+    """Replace all but the first `ranks` entries of each spectrum by their mean."""
+    size = spectra.shape[-1]
     in_tail = np.arange(size) >= ranks[..., None]
     tail_means = (spectra * in_tail).sum(axis=-1) / np.maximum(size - ranks, 1)
-    return np.where(in_tail, tail_means[..., None], spectra), ranks
+    return np.where(in_tail, tail_means[..., None], spectra)

@@ -9,7 +9,8 @@ import numpy as np
 
 from epll_lab.core.arrays import Array
 from epll_lab.core.jit import kernel
-from epll_lab.core.simd import TILE_ROWS, multiply_rows, weighted_squares
+from epll_lab.core.simd import LANES, TILE_ROWS, multiply_rows, weighted_squares
+from epll_lab.core.vectors import load, positive_part, splat, store, total
 
 
 @kernel
@@ -30,6 +31,21 @@ def _group_by_label(labels: Array, order: Array, bounds: Array) -> None:
 
 
 @kernel
+def _energies(patches: Array) -> Array:
+    count, size = patches.shape
+    energies, whole = np.empty(count, np.float32), size - size % LANES
+    for n in range(count):
+        squares = splat(0, LANES)
+        for p in range(0, whole, LANES):
+            run = load(patches, (n, p), LANES)
+            squares = squares + run * run
+        energies[n] = total(squares)
+        for p in range(whole, size):
+            energies[n] += patches[n, p] * patches[n, p]
+    return energies
+
+
+@kernel
 def _score_group(
     patches: Array,
     energies: Array,
@@ -42,22 +58,22 @@ def _score_group(
     offsets: Array,
     head_weights: Array,
     tail_weights: Array,
-    tile: Array,
     scores: Array,
 ) -> None:
-    """Eqs. 13 and 14: ``scores[start:stop]`` under component k for ``order[start:stop]``."""
-    rank, offset, tail_weight = ranks[k], offsets[k], tail_weights[k]
+    """Eqs. 13 and 14: ``scores[start:stop]`` under component k for ``order[start:stop]``.
+
+    `energies` is in the order of `scores`.
+    """
+    rank, size, offset, tail_weight = ranks[k], patches.shape[1], offsets[k], tail_weights[k]
     for first in range(start, stop, TILE_ROWS):
-        multiply_rows(patches, order, first, bases, k, rank, patches.shape[1], tile)
-        for i in range(TILE_ROWS):
-            head = weighted_squares(tile, i, head_weights, k, rank)
-            scores[first + i] = offset + tail_weight * energies[order[first + i]] + head
+        weighted_squares(patches, order, first, bases, k, rank, size, head_weights, scores)
+    for u in range(np.uintp(start), np.uintp(stop)):
+        scores[u] += offset + tail_weight * energies[u]
 
 
 @kernel
 def score_all(
     patches: Array,
-    energies: Array,
     bases: Array,
     ranks: Array,
     offsets: Array,
@@ -65,22 +81,20 @@ def score_all(
     tail_weights: Array,
 ) -> Array:
     """The score of every patch under every component, as (components, patches + TILE_ROWS)."""
-    count = len(patches)
+    count, energies = len(patches), _energies(patches)
     order = np.zeros(count + TILE_ROWS, np.int32)
     for i in range(count):
         order[i] = i
-    tile = np.empty((TILE_ROWS, head_weights.shape[1]), np.float32)
     scores = np.empty((len(ranks), count + TILE_ROWS), np.float32)
     tables = bases, ranks, offsets, head_weights, tail_weights
     for k in range(len(ranks)):
-        _score_group(patches, energies, order, 0, count, k, *tables, tile, scores[k])
+        _score_group(patches, energies, order, 0, count, k, *tables, scores[k])
     return scores
 
 
 @kernel
 def descend(
     patches: Array,
-    energies: Array,
     child_bounds: Array,
     children: Array,
     depth: int,
@@ -101,8 +115,8 @@ def descend(
         nodes[i] = node_count - 1
     order = np.zeros(count + TILE_ROWS, np.int32)
     bounds = np.empty(node_count + 1, np.int32)
-    tile = np.empty((TILE_ROWS, head_weights.shape[1]), np.float32)
     scores = np.empty(count + TILE_ROWS, np.float32)
+    energies, in_order = _energies(patches), np.empty(count, np.float32)
     least = np.empty(count, np.float32)
     best = np.empty(count, np.int32)
     tables = bases, ranks, offsets, head_weights, tail_weights
@@ -115,12 +129,12 @@ def descend(
                 continue
             first, last = child_bounds[node], child_bounds[node + 1]
             for i in range(start, stop):
-                least[i], best[i] = np.inf, children[first]
+                least[i], best[i], in_order[i] = np.inf, children[first], energies[order[i]]
             if last - first == 1:
                 continue
             for slot in range(first, last):
                 child = np.intp(children[slot])
-                _score_group(patches, energies, order, start, stop, child, *tables, tile, scores)
+                _score_group(patches, in_order, order, start, stop, child, *tables, scores)
                 # Unsigned indices and no branch: the comparison is vectorised, not mispredicted.
                 for u in range(np.uintp(start), np.uintp(stop)):
                     best[u] = child if scores[u] < least[u] else best[u]
@@ -134,13 +148,19 @@ def descend(
 def shrink(
     patches: Array,
     labels: Array,
+    variance: float,
+    adaptation: float,
     bases: Array,
     transposed_bases: Array,
     ranks: Array,
-    head_gains: Array,
-    tail_gains: Array,
-) -> Array:
-    """Eqs. 15 and 16: the Wiener estimate of each patch under the component of its label."""
+    spectra: Array,
+    in_head: Array,
+) -> tuple[Array, Array]:
+    """Eqs. 15 and 16: the Wiener estimate of each patch under the component of its label.
+
+    In the head, a share `adaptation` of each eigenvalue gives way to the energy that the patch has
+    above the noise. The second result is the sum of each patch's squared gains.
+    """
     count, size = patches.shape
     order = np.zeros(count + TILE_ROWS, np.int32)
     bounds = np.empty(len(ranks) + 1, np.int32)
@@ -148,20 +168,40 @@ def shrink(
     tile_order = np.empty(TILE_ROWS, np.int32)
     for i in range(TILE_ROWS):
         tile_order[i] = i
-    coefficients = np.empty((TILE_ROWS, head_gains.shape[1]), np.float32)
-    heads = np.empty((TILE_ROWS, head_gains.shape[1]), np.float32)
-    cleaned = np.empty((count, size), np.float32)
+    coefficients = np.empty((TILE_ROWS, spectra.shape[1]), np.float32)
+    heads = np.empty((TILE_ROWS, spectra.shape[1]), np.float32)
+    cleaned, passed = np.empty((count, size), np.float32), np.empty(count, np.float32)
+    whole = size - size % LANES
+    noise, own, kept = (
+        splat(variance, LANES),
+        splat(adaptation, LANES),
+        splat(1 - adaptation, LANES),
+    )
 
     for k in range(len(ranks)):
-        rank, tail_gain = ranks[k], tail_gains[k]
+        rank, tail = ranks[k], spectra[k, size - 1]
+        # At full rank the tail's gain is zero, which spares float32 a difference of large numbers.
+        tail_gain = np.float32(tail / (tail + variance) if rank < size else 0)
         for first in range(bounds[k], bounds[k + 1], TILE_ROWS):
             multiply_rows(patches, order, first, bases, k, rank, size, coefficients)
-            for i in range(TILE_ROWS):
-                for j in range(rank):
-                    coefficients[i, j] *= head_gains[k, j]
+            rows = min(TILE_ROWS, bounds[k + 1] - first)
+            for i in range(rows):
+                squares = splat(0, LANES)
+                for j in range(0, rank, LANES):
+                    c = load(coefficients, (i, j), LANES)
+                    signal = kept * load(spectra, (k, j), LANES) + own * positive_part(
+                        c * c - noise
+                    )
+                    gains = load(in_head, (k, j), LANES) * signal / (signal + noise)
+                    store(coefficients, (i, j), (gains - splat(tail_gain, LANES)) * c)
+                    squares = squares + gains * gains
+                passed[order[first + i]] = total(squares) + (size - rank) * tail_gain * tail_gain
             multiply_rows(coefficients, tile_order, 0, transposed_bases, k, size, rank, heads)
-            for i in range(min(TILE_ROWS, bounds[k + 1] - first)):
+            for i in range(rows):
                 row = order[first + i]
-                for j in range(size):
+                for j in range(0, whole, LANES):
+                    rest = splat(tail_gain, LANES) * load(patches, (row, j), LANES)
+                    store(cleaned, (row, j), load(heads, (i, j), LANES) + rest)
+                for j in range(whole, size):
                     cleaned[row, j] = heads[i, j] + tail_gain * patches[row, j]
-    return cleaned
+    return cleaned, passed

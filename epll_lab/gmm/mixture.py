@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from epll_lab.core.arrays import Array, Seed, kernel_ready, positive_number, real_array
 from epll_lab.core.threads import serial_blas
-from epll_lab.gmm.eigenspace import Eigenspaces
+from epll_lab.gmm.eigenspace import Eigenspaces, Head
 
 # Added to every noise variance, so that a singular covariance has finite scores and gains.
 _LEAST_VARIANCE = 1e-14
@@ -92,7 +92,7 @@ class Mixture:
         with the flat tail of `rho` in place of Σ_k.
         """
         z = checked_patches(patches, self.dimension)
-        return self._eigenspaces.scores(z, checked_variance(variance), rho)
+        return self._eigenspaces.scores(z, checked_variance(variance), Head(rho))
 
     def posterior(self, patches: ArrayLike, variance: float = 0.0) -> tuple[Array, Array]:
         """The responsibilities p(k | z), as (n, K), and the log-likelihoods log p(z), as (n,)."""

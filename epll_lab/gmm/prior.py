@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epll_lab.core.arrays import Array, kernel_ready, real_array
-from epll_lab.gmm.eigenspace import Branches
+from epll_lab.gmm.eigenspace import Branches, Eigenspaces, Head
 from epll_lab.gmm.mixture import Mixture, checked_patches, checked_variance
 from epll_lab.gmm.tree import Tree, build_tree
 
@@ -61,7 +61,8 @@ class MixturePrior:
         a greedy descent in place of the search of all components.
         """
         z = checked_patches(patches, self.mixture.dimension)
-        return self._select(z, checked_variance(variance), rho, tree)
+        nodes, branches = self._search(tree)
+        return nodes.select(z, checked_variance(variance), Head(rho), branches)
 
     def estimate(
         self, patches: ArrayLike, labels: ArrayLike, variance: float, *, rho: float = 1.0
@@ -76,14 +77,11 @@ class MixturePrior:
             raise ValueError(
                 f"labels must lie in 0–{len(self.mixture) - 1}, not {chosen.min()}–{chosen.max()}"
             )
-        return self._estimate(z, kernel_ready(chosen, np.int32), checked_variance(variance), rho)
+        numbers, noise = kernel_ready(chosen, np.int32), checked_variance(variance)
+        return self.mixture._eigenspaces.estimate(z, numbers, noise, Head(rho))[0]
 
-    def _select(self, patches: Array, variance: float, rho: float, tree: bool) -> Array:
+    def _search(self, tree: bool, leap: int = 1) -> tuple[Eigenspaces, Branches]:
+        """The Gaussians that a selection scores, and the way through them."""
         if tree:
-            nodes, branches = self.tree._flattened
-        else:
-            nodes, branches = self.mixture._eigenspaces, Branches.exhaustive(len(self.mixture))
-        return nodes.select(patches, variance, rho, branches)
-
-    def _estimate(self, patches: Array, labels: Array, variance: float, rho: float) -> Array:
-        return self.mixture._eigenspaces.estimate(patches, labels, variance, rho)
+            return self.tree._nodes, self.tree._branches(leap)
+        return self.mixture._eigenspaces, Branches.exhaustive(len(self.mixture))

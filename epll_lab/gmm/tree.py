@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,6 +40,7 @@ class Tree:
         if len(levels[0]) != 1:
             raise ValueError(f"a tree has one root, but parents lead to {len(levels[0])}")
         self.levels = tuple(levels)
+        self._known_branches: dict[int, Branches] = {}
 
     def __repr__(self) -> str:
         return f"<Tree {'-'.join(str(len(level)) for level in reversed(self.levels))}>"
@@ -51,24 +53,36 @@ class Tree:
         return nodes
 
     @cached_property
-    def _flattened(self) -> tuple[Eigenspaces, Branches]:
+    def _nodes(self) -> Eigenspaces:
         """All nodes in one list, leaves first so that they keep their numbers."""
         upward = self.levels[::-1]
-        firsts = np.cumsum([len(level) for level in upward])
-        parent_of = np.concatenate(
-            [np.zeros(0, int)]
-            + [first + labels for first, labels in zip(firsts, self.parents[::-1], strict=False)]
-        )
-        children = np.argsort(parent_of, kind="stable")
-        bounds = np.searchsorted(parent_of[children], np.arange(firsts[-1] + 1))
-        nodes = Eigenspaces(
+        return Eigenspaces(
             np.concatenate([level.weights for level in upward]),
             np.concatenate([level.eigenvalues for level in upward]),
             np.concatenate([level.eigenvectors for level in upward]),
         )
-        return nodes, Branches(
-            bounds.astype(np.int32), children.astype(np.int32), len(self.parents)
-        )
+
+    def _branches(self, leap: int) -> Branches:
+        if leap not in self._known_branches:
+            self._known_branches[leap] = self._find_branches(leap)
+        return self._known_branches[leap]
+
+    def _find_branches(self, leap: int) -> Branches:
+        """The way down through `_nodes`, `leap` levels at a time."""
+        sizes = np.array([len(level) for level in self.levels])
+        firsts = sizes.sum() - sizes.cumsum()
+        stops = [*range(0, len(self.parents), leap), len(self.parents)]
+        above, below = [np.zeros(0, int)], [np.zeros(0, int)]
+        for upper, lower in pairwise(stops):
+            ancestors = np.arange(sizes[lower])
+            for labels in reversed(self.parents[upper:lower]):
+                ancestors = labels[ancestors]
+            above.append(firsts[upper] + ancestors)
+            below.append(firsts[lower] + np.arange(sizes[lower]))
+        order = np.argsort(parent_of := np.concatenate(above), kind="stable")
+        bounds = np.searchsorted(parent_of[order], np.arange(sizes.sum() + 1))
+        children = np.concatenate(below)[order]
+        return Branches(bounds.astype(np.int32), children.astype(np.int32), len(stops) - 1)
 
 
 def _cluster(distances: Array, clusters: int, clustering: str, rng: np.random.Generator) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from tqdm import tqdm
 
 from epll_lab.core.arrays import Array, Seed
-from epll_lab.core.operators import Identity
+from epll_lab.core.operators import Identity, Operator
 from epll_lab.core.pyramid import coarse_to_fine
 from epll_lab.core.splitting import Problem
 from epll_lab.core.threads import serial_blas, worker_count
@@ -68,15 +68,16 @@ class Run:
 
         with serial_blas(), _reporter(self.progress, len(tiles)) as report:
             for done, tile in enumerate(tiles):
-                piece, step = tile.read(colours), 0
+                piece, operator = tile.read(colours), damage.operator(tile)
+                step, steps = 0, self.solver.steps(operator)
                 for step, planes in enumerate(
-                    self._estimates(tile, colours, damage, noise, rng, workers), 1
+                    self._estimates(tile, operator, colours, damage, noise, rng, workers), 1
                 ):
-                    if step == self.solver.steps or (is_whole and self.callback is not None):
+                    if step == steps or (is_whole and self.callback is not None):
                         piece = self._piece(planes, tile, colours, damage, noise)
                     if is_whole and self.callback is not None:
                         self.callback(finish(piece.copy()))
-                    report((done + step / self.solver.steps) / len(tiles))
+                    report((done + step / steps) / len(tiles))
                 if step == 0:
                     is_clipped = self.clip and damage.keep is None
                     piece = piece.clip(0, noise.units.white) if is_clipped else piece
@@ -92,6 +93,7 @@ class Run:
     def _estimates(
         self,
         tile: Tile,
+        operator: Operator,
         colours: Array,
         damage: Damage,
         noise: NoiseModel,
@@ -99,7 +101,6 @@ class Run:
         workers: int,
     ) -> Iterator[list[Array]]:
         """The planes after each iteration; none if the tile needs no work."""
-        operator = damage.operator(tile)
         is_denoising = isinstance(operator, Identity)
         if is_denoising and max(map(max, noise.levels)) < _NO_NOISE:
             return

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -47,6 +47,8 @@ class Operator(ABC):
 
     wraps = False
     """Whether opposite edges of the image are neighbours."""
+    _blurs = False
+    """Whether it is known to weaken fine detail all over the image, and nothing else."""
 
     def __init__(self, shape: Shape) -> None:
         self.input_shape: Shape = image_shape(shape)
@@ -64,6 +66,10 @@ class Operator(ABC):
         return toward + conjugate_gradients(
             lambda x: self._gram(x) + weight * x, self.adjoint(observed - self.forward(toward))
         )
+
+    def _solver(self, observed: Array) -> Callable[[Array, float], Array]:
+        """`solve`, with all that depends only on y worked out once."""
+        return partial(self.solve, observed)
 
     def solve_smooth(self, observed: Array, weight: float) -> Array:
         """The Laplacian start: the x that minimises ‖Ax − y‖² + weight·‖∇x‖²."""

@@ -1,5 +1,6 @@
 """Convolution with a kernel, which the Fourier transform makes diagonal."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -45,6 +46,8 @@ class Blur(Operator):
         ``scene[frame]`` is the part of the scene that lines up with the blurred picture.
     """
 
+    _blurs = True
+
     def __init__(self, kernel: ArrayLike, shape: Shape, boundary: str = "open") -> None:
         super().__init__(shape)
         if boundary not in ("open", "periodic"):
@@ -81,9 +84,29 @@ class Blur(Operator):
     def solve(self, observed: Array, toward: Array, weight: float) -> Array:
         if not self.wraps:
             return toward + self._deconvolve(observed - self.forward(toward), weight)[self._scene]
-        transfer = self._transfer(toward.dtype)
-        spectrum = transfer.conj() * fft.rfft2(self._on_grid(observed)) + weight * fft.rfft2(toward)
-        return fft.irfft2(spectrum / (np.abs(transfer) ** 2 + weight), self._grid)
+        return self._periodic_solver(np.asarray(observed, np.result_type(toward, np.float32)))(
+            toward, weight
+        )
+
+    def _solver(self, observed: Array) -> Callable[[Array, float], Array]:
+        # A subclass may have a solve of its own.
+        if self.wraps and type(self) is Blur:
+            return self._periodic_solver(observed)
+        return super()._solver(observed)
+
+    def _periodic_solver(self, observed: Array) -> Callable[[Array, float], Array]:
+        y = operand(observed, self.output_shape)
+        transfer = self._transfer(y.dtype)
+        data, power = transfer.conj() * fft.rfft2(y), transfer.real**2 + transfer.imag**2
+
+        def solver(toward: Array, weight: float) -> Array:
+            spectrum = fft.rfft2(operand(toward, self.input_shape))
+            spectrum *= weight
+            spectrum += data
+            spectrum *= 1 / (power + weight)
+            return fft.irfft2(spectrum, self._grid, overwrite_x=True)
+
+        return solver
 
     def gradient_solver(self, observed: Array) -> GradientSolver:
         y = operand(observed, self.output_shape)

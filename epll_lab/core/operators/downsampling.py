@@ -50,6 +50,8 @@ class Downsampling(Operator):
     Away from the edges this is Pillow's ``resize(..., BICUBIC)``. At them, the image is mirrored.
     """
 
+    _blurs = True
+
     def __init__(self, factor: int, shape: Shape) -> None:
         super().__init__(shape)
         self.factor = whole_number(factor, "factor")

@@ -1,0 +1,126 @@
+"""A short vector of float32 for numba kernels, in LLVM's portable vector types.
+
+Numba vectorises long loops, but a patch's rows are too short for that. A vector is loaded from and
+stored to consecutive entries of a C-contiguous array, with no check of bounds. It has `+`, `-`,
+`*` and `/`. LLVM splits one that is wider than the processor's registers.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+
+# Callers omit an intrinsic's first parameter, which a type checker cannot know.
+inlined: Any = extending.intrinsic(prefer_literal=True)
+_INT32 = ir.IntType(32)
+
+
+class _Vector(types.Type):
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        super().__init__(f"float32x{lanes}")
+
+
+@extending.register_model(_Vector)
+class _VectorModel(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Vector) -> None:
+        super().__init__(manager, kind, ir.VectorType(ir.FloatType(), kind.lanes))
+
+
+def shuffled(builder: Any, left: Any, right: Any, lanes: Any) -> Any:
+    """Emit a choice of `lanes` from two vectors laid end to end."""
+    chosen = list(lanes)
+    order = ir.Constant(ir.VectorType(_INT32, len(chosen)), chosen)
+    return builder.shuffle_vector(left, right, order)
+
+
+def spread(builder: Any, scalar: Any, lanes: int) -> Any:
+    """Emit a vector that has `scalar` in every lane."""
+    blank = ir.Constant(ir.VectorType(ir.FloatType(), lanes), None)
+    first = builder.insert_element(blank, scalar, _INT32(0))
+    return shuffled(builder, first, first, [0] * lanes)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, kind: _Vector) -> Any:
+    array_type, index_type = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, values[0])
+    indices = zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True)
+    words = [context.cast(builder, index, given, types.intp) for index, given in indices]
+    first = cgutils.get_item_pointer(context, builder, array_type, array, words)
+    return builder.bitcast(first, context.get_value_type(kind).as_pointer())
+
+
+@inlined
+def load(typer: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """The `lanes` entries from ``array[index]`` on. `lanes` is a constant, and `index` a tuple."""
+    kind = _Vector(lanes.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values, kind), align=4)
+
+    return kind(array, index, lanes), generate
+
+
+@inlined
+def store(typer: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write `vector` to the entries from ``array[index]`` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values, vector), align=4)
+
+    return types.void(array, index, vector), generate
+
+
+@inlined
+def splat(typer: Any, number: Any, lanes: Any) -> Any:
+    """`number`, in each of a constant number of `lanes`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        scalar = context.cast(builder, values[0], number, types.float32)
+        return spread(builder, scalar, lanes.literal_value)
+
+    return _Vector(lanes.literal_value)(number, lanes), generate
+
+
+@inlined
+def total(typer: Any, vector: Any) -> Any:
+    """The sum of the lanes, whose number is a power of two."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (sums,) = values
+        while (half := sums.type.count // 2) > 0:
+            halves = (shuffled(builder, sums, sums, range(at, at + half)) for at in (0, half))
+            sums = builder.fadd(*halves)
+        return builder.extract_element(sums, _INT32(0))
+
+    return types.float32(vector), generate
+
+
+@inlined
+def positive_part(typer: Any, vector: Any) -> Any:
+    """``max(vector, 0)``, lane by lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        zeros = ir.Constant(values[0].type, None)
+        return builder.select(builder.fcmp_ordered(">", values[0], zeros), values[0], zeros)
+
+    return vector(vector), generate
+
+
+def _define(operation: Any, instruction: str) -> None:
+    @extending.type_callable(operation)
+    def typing(context: Any) -> Any:
+        return lambda left, right: left if isinstance(left, _Vector) and left == right else None
+
+    @extending.lower_builtin(operation, _Vector, _Vector)
+    def lowering(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # "contract" fuses a product and a sum wherever the processor has a multiply-add.
+        return getattr(builder, instruction)(*values, flags=["contract"])
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
