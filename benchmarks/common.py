@@ -3,7 +3,9 @@
 import argparse
 import platform
 import statistics
+import tracemalloc
 from collections.abc import Callable, Iterable, Mapping
+from itertools import product
 from pathlib import Path
 from time import perf_counter
 
@@ -11,6 +13,7 @@ import numpy as np
 from scipy.io import loadmat
 
 import epll_lab as el
+from epll_lab.core import simd
 from epll_lab.core.arrays import Array
 from epll_lab.core.threads import usable_cores
 from epll_lab.files.images import image_files, read_unit_image
@@ -53,6 +56,23 @@ def levin_photographs(data: Path) -> list[tuple[Array, Array, Array]]:
     return [(file["x"], file["y"], np.rot90(file["f"], 2)) for file in files]
 
 
+def aligned_psnr(sharp: Array, image: Array) -> float:
+    """Levin's sharp photograph is a separate shot, so take the best of small shifts."""
+    inner = np.s_[20:-20, 20:-20]
+    shifts = product(range(-5, 6), repeat=2)
+    return max(el.psnr(sharp[inner], np.roll(image, shift, (0, 1))[inner]) for shift in shifts)
+
+
+def periodic_psnr(images: list[Array], kernel: Array, sigma: float, method: object) -> float:
+    """The mean over `images`, deblurred after a blur that wraps around. `sigma` is on [0, 1]."""
+    scores = []
+    for seed, clean in enumerate(images):
+        blur = el.operators.Blur(kernel, clean.shape, "periodic")
+        observed = el.add_noise(blur.forward(clean), sigma, seed)
+        scores.append(el.psnr(clean, el.restore(observed, blur, sigma, method=method)))
+    return float(np.mean(scores))
+
+
 def levin_kernels(data: Path) -> list[Array]:
     return [kernel for _, _, kernel in levin_photographs(data)[:8]]
 
@@ -62,7 +82,16 @@ def hardware() -> str:
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
     processor = names[0] if names else platform.processor()
-    return f"{processor}, {usable_cores()} cores, Python {platform.python_version()}"
+    vectors = f"{32 * simd.LANES}-bit vectors"
+    return f"{processor}, {usable_cores()} cores, {vectors}, Python {platform.python_version()}"
+
+
+def peak_megabytes(call: Callable[[], object]) -> float:
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 def median_seconds(calls: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:

@@ -11,7 +11,6 @@ PUBLISHED = {
     ("bsds_val", "fepll-prime"): {5: 37.1, 20: 29.3, 60: 24.5},
     ("bsd68", "fepll"): {25: None},
     ("bsd68", "fepll-prime"): {25: None},
-    ("bsd68", "fast"): {25: None},
     ("bsd68", "epll"): {25: 28.68},
 }
 

@@ -16,7 +16,7 @@ import epll_lab as el
 from epll_lab import teaching
 from epll_lab.core.arrays import Array, Shape
 
-METHODS = ("fepll", "fepll-prime", "fast")
+METHODS = ("fepll", "fepll-prime")
 
 
 @dataclass(frozen=True)

@@ -1,60 +1,91 @@
-"""Denoising a 512×512 image: time and memory beside OpenCV, the five steps, and starting up."""
+"""A 512×512 image: time and memory beside OpenCV and bm3d, the kernel, and starting up."""
 
 import os
 import subprocess
 import sys
 import tempfile
-import tracemalloc
+from collections.abc import Iterator
 from functools import partial
 from time import perf_counter
 
+import bm3d
 import cv2
 import numpy as np
-from common import hardware, median_seconds, print_table
+from common import median_seconds, peak_megabytes, print_table
 
 import epll_lab as el
 from epll_lab.core.arrays import Array
+from epll_lab.core.threads import parallel_map, serial_blas
 
 SIGMA = 25
-METHODS = ("epll", "fepll", "fepll-prime", "fast")
-PEER = "OpenCV fastNlMeansDenoising"
 STEPS = ("selection", "estimation", "extraction", "reprojection", "image estimation")
 
 
-def peak_megabytes(noisy: Array, method: str) -> float:
-    tracemalloc.start()
-    el.denoise(noisy, SIGMA, method=method)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
 def side_by_side(noisy: Array) -> None:
-    calls = {name: partial(el.denoise, noisy, SIGMA, method=name) for name in METHODS}
-    exact = {"epll": calls.pop("epll")}
-    calls[PEER] = partial(cv2.fastNlMeansDenoising, noisy, None, SIGMA)
-    seconds = median_seconds(exact, rounds=3) | median_seconds(calls, rounds=31)
-    rows = [
-        [
-            name,
-            f"{1000 * time:,.0f} ms",
-            f"{seconds['epll'] / time:.0f}×",
-            f"{seconds[PEER] / time:.2f}×",
-            "" if name == PEER else f"{peak_megabytes(noisy, name):.0f} MB",
-        ]
-        for name, time in seconds.items()
+    denoise = partial(el.denoise, noisy, SIGMA)
+    slow = {name: partial(denoise, method=name) for name in ("epll", "fepll-prime", "best")}
+    quick = {name: partial(denoise, method=name) for name in ("fepll", "fast")}
+    seconds = median_seconds(slow | {"bm3d": partial(bm3d.bm3d, noisy / 255, SIGMA / 255)}, 3)
+    seconds |= median_seconds(
+        quick
+        | {"OpenCV": partial(cv2.fastNlMeansDenoising, noisy, None, SIGMA)}
+        | {f"{name} alone": partial(call, workers=1) for name, call in quick.items()},
+        rounds=61,
+    )
+    peers, ours = ("epll", "OpenCV", "bm3d"), slow | quick
+    print_table(
+        ["Method", "Time", *(f"Against {peer}" for peer in peers), "Peak allocation"],
+        (
+            [name, f"{1000 * seconds[name]:,.0f} ms"]
+            + [f"{seconds[peer] / seconds[name]:.3g}×" for peer in peers]
+            + [f"{peak_megabytes(ours[name]):.0f} MB" if name in ours else ""]
+            for name in (*ours, *peers[1:])
+        ),
+    )
+    threads = [
+        [f"{name}: two threads against one", f"{seconds[f'{name} alone'] / seconds[name]:.2f}×"]
+        for name in quick
     ]
-    print_table(["Method", "Time", "Against epll", "Against OpenCV", "Peak allocation"], rows)
+    print_table(["Ratio", "Measured"], [*selection(noisy), *threads, *deblurring(noisy)])
 
+
+def selection(noisy: Array) -> Iterator[list[str]]:
+    """Only the multiply-adds that the formula needs are counted, and none on padding."""
+    prior, variance = el.datasets.prior(), (SIGMA / 255) ** 2
+    patches = el.patches.extract(noisy / np.float32(255), el.patches.Grid(8, 4).draw(noisy.shape))
+    batches = np.split((patches - patches.mean(axis=1, keepdims=True))[:16000], 8)
     matrix = np.ones((2048, 2048), np.float32)
-    sgemm = 2 * 2048**3 / median_seconds({"": lambda: matrix @ matrix}, rounds=7)[""]
-    selection_flops = 5 * (512 - 7) ** 2 * 200 * 2 * 64**2
-    print(f"\nepll runs at {selection_flops / seconds['epll'] / sgemm:.0%} of sgemm's rate.")
+
+    def select(rho: float, workers: int) -> None:
+        list(parallel_map(partial(prior.select, variance=variance, rho=rho), batches, workers))
+
+    for rho in (1, 0.95):
+        calls = {workers: partial(select, rho, workers) for workers in (1, 2)}
+        with serial_blas():
+            seconds = median_seconds(calls | {"sgemm": lambda: matrix @ matrix}, rounds=9)
+        ranks = el.gmm.flat_tail(prior.mixture.eigenvalues, rho)[1]
+        share = 16000 * 64 * ranks.sum() / seconds[1] / (2048**3 / seconds["sgemm"])
+        yield [f"Selection at ρ = {rho}: share of sgemm's rate, on one core", f"{share:.0%}"]
+        yield [
+            f"Selection at ρ = {rho}: two threads against one",
+            f"{seconds[1] / seconds[2]:.2f}×",
+        ]
+
+
+def deblurring(noisy: Array) -> Iterator[list[str]]:
+    deblur = partial(el.deblur, noisy, el.blur_kernels.shake(19, 0), SIGMA)
+    calls = {edge: partial(deblur, boundary=edge) for edge in ("periodic", "open")}
+    seconds = median_seconds(calls | {"": partial(el.denoise, noisy, SIGMA)}, rounds=21)
+    for edge in calls:
+        yield [
+            f"fast: time of {edge} deblurring over denoising",
+            f"{seconds[edge] / seconds['']:.2f}×",
+        ]
 
 
 def five_steps(noisy: Array) -> None:
     columns = []
-    for method, repeats in (("epll", 1), ("fepll", 20)):
+    for method, repeats in (("epll", 1), ("fepll", 20), ("fast", 20)):
         with el.step_times() as seconds:
             for _ in range(repeats):
                 el.denoise(noisy, SIGMA, method=method, workers=1)
@@ -62,7 +93,7 @@ def five_steps(noisy: Array) -> None:
         columns.append(
             [f"{1000 * seconds[s] / repeats:,.1f} ms ({seconds[s] / total:.0%})" for s in STEPS]
         )
-    print_table(["Step, on one core", "epll", "fepll"], zip(STEPS, *columns, strict=True))
+    print_table(["Step, on one core", "epll", "fepll", "fast"], zip(STEPS, *columns, strict=True))
 
 
 def starting_up() -> None:
@@ -86,7 +117,6 @@ def starting_up() -> None:
 
 
 def main() -> None:
-    print(hardware())
     noisy = el.add_noise(el.datasets.image("camera"), SIGMA / 255)
     levels = np.rint(255 * noisy.clip(0, 1)).astype(np.uint8)  # all that OpenCV takes
     side_by_side(levels)

@@ -1,16 +1,19 @@
 """Deblurring with the four gradient priors (Mei, Hu and Lyu, Tables 2 and 3), and real shakes."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 from common import (
+    aligned_psnr,
     data_parser,
     grey_images,
     held_out_images,
     levin_kernels,
     levin_photographs,
+    periodic_psnr,
     print_table,
 )
 from skimage.restoration import richardson_lucy
@@ -23,15 +26,6 @@ VARIANCES = (1e-4, 1e-3, 1e-2)
 RULES = ("l1", "lut", "gisa", "sgp")
 
 
-def mean_psnr(images: list[Array], kernel: Array, sigma: float, method: GradientMethod) -> float:
-    scores = []
-    for seed, clean in enumerate(images):
-        blur = el.operators.Blur(kernel, clean.shape, "periodic")
-        observed = el.add_noise(blur.forward(clean), sigma, seed)
-        scores.append(el.psnr(clean, el.restore(observed, blur, sigma, method=method)))
-    return float(np.mean(scores))
-
-
 def own_l1(sigma: float, divisor: float) -> GradientMethod:
     return GradientMethod(rule="l1", lam=paper_lambda(sigma) / divisor)
 
@@ -42,7 +36,7 @@ def best_l1_divisor(data: Path) -> float:
     cases = list(product([el.blur_kernels.shake(19, seed) for seed in (0, 1)], np.sqrt(VARIANCES)))
     return max(
         (1, 1.5, 2, 2.5, 3, 4),
-        key=lambda divisor: sum(mean_psnr(images, k, s, own_l1(s, divisor)) for k, s in cases),
+        key=lambda divisor: sum(periodic_psnr(images, k, s, own_l1(s, divisor)) for k, s in cases),
     )
 
 
@@ -50,26 +44,17 @@ def rows(images: list[Array], kernels: list[Array], divisor: float) -> Iterator[
     for variance in VARIANCES:
         sigma = variance**0.5
         methods = [*(GradientMethod(rule=rule) for rule in RULES), own_l1(sigma, divisor)]
-        table = [[mean_psnr(images, kernel, sigma, m) for m in methods] for kernel in kernels]
+        table = [[periodic_psnr(images, kernel, sigma, m) for m in methods] for kernel in kernels]
         for kernel, scores in zip(kernels, table, strict=True):
             yield [f"{variance:g}", "{}×{}".format(*kernel.shape), *(f"{s:.2f}" for s in scores)]
         yield [f"{variance:g}", "**mean**", *(f"**{s:.2f}**" for s in np.mean(table, axis=0))]
-
-
-def aligned_psnr(sharp: Array, image: Array) -> float:
-    """The sharp photograph is a separate shot, so take the best of small shifts."""
-    inner = np.s_[20:-20, 20:-20]
-    shifts = product(range(-5, 6), repeat=2)
-    return max(el.psnr(sharp[inner], np.roll(image, shift, (0, 1))[inner]) for shift in shifts)
 
 
 def real_shakes(data: Path) -> list[list[str]]:
     methods = {
         "Blurred": lambda y, k: y,
         "Richardson–Lucy, 30 iterations": lambda y, k: richardson_lucy(y, k, 30),
-        **{
-            name: lambda y, k, m=name: el.deblur(y, k, 0.01, method=m) for name in (*RULES, "fepll")
-        },
+        **{name: partial(el.deblur, sigma=0.01, method=name) for name in (*RULES, "fepll")},
     }
     shots = levin_photographs(data)
     return [

@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from common import data_parser, grey_images, hardware, levin_kernels, median_seconds, print_table
+from common import data_parser, grey_images, levin_kernels, median_seconds, print_table
 from skimage.restoration import richardson_lucy
 
 import epll_lab as el
@@ -42,7 +42,6 @@ def main() -> None:
     kernel = levin_kernels(data)[0]
     runs = [measure(image, kernel) for image in grey_images(data / "classic512")]
     mean = {name: np.mean([run[name] for run in runs]) for name in runs[0]}
-    print(f"{hardware()}\n\nRichardson–Lucy, 30 iterations: {1000 * mean['peer']:.0f} ms.")
     print_table(
         ["Method", "Whole", "Against Richardson–Lucy", "z-steps", "Against GISA's"],
         (

@@ -8,7 +8,7 @@ from time import perf_counter
 from typing import Any
 
 import nbformat
-from common import hardware, print_table
+from common import print_table
 from nbclient import NotebookClient
 
 from epll_lab.teaching.lessons import lesson_sources, read_lesson
@@ -45,7 +45,6 @@ def measure(source: Path) -> tuple[float, float, list[dict[str, Any]]]:
 
 
 def main() -> None:
-    print(hardware())
     results = {source.stem: measure(source) for source in lesson_sources()}
     print_table(
         ["Lesson", "Time", "Peak memory"],

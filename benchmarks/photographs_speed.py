@@ -6,7 +6,7 @@ import sys
 from time import perf_counter
 
 import numpy as np
-from common import hardware, print_table
+from common import print_table
 from scipy import ndimage
 
 import epll_lab as el
@@ -48,7 +48,6 @@ def rows(task: str) -> list[list[str]]:
 
 
 def main() -> None:
-    print(hardware())
     header = ["Task", "Megapixels", "Time", "For each pixel, against the smallest", "Peak memory"]
     print_table(header, (row for task in ("denoise", "deblur") for row in rows(task)))
 

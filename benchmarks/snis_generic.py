@@ -44,7 +44,8 @@ def rivals(samples: int) -> list[object]:
 def main() -> None:
     data = data_parser(__doc__).parse_args().data
     bank = PatchBank.from_images(grey_images(data / "bsds_train"), clusters=220)
-    print(f"The bank: {len(bank):,} patches in {bank.levels.base.nbytes / 1e6:.0f} MB.")
+    megabytes = bank.levels.base.nbytes / 1e6
+    print_table(["Patches in the bank", "Memory"], [[f"{len(bank):,}", f"{megabytes:.0f} MB"]])
     boat, barbara = (classic_image(data, name)[192:320, 256:384] for name in ("boat", "barbara"))
     counts = np.random.default_rng(0).poisson(10 * barbara)
     el.snis.restore(counts[:9, :9], Poisson(10), bank)  # load the kernels before the clock starts
@@ -68,14 +69,14 @@ def main() -> None:
 
     unseen = PatchBank.from_images(grey_images(data / "bsd68"), clusters=1, max_patches=2000)
     clean = unseen.levels / np.float32(255)
+    exact = central_pixels(clean, bank, "exact")
     print_table(
-        ["Samples", "uniform", "mc-nlm", "paper", "snis"],
+        ["Samples", "uniform", "mc-nlm", "paper", "snis", "exact"],
         (
-            [f"{n:,}", *(central_pixels(clean, bank, m) for m in rivals(n))]
+            [f"{n:,}", *(central_pixels(clean, bank, m) for m in rivals(n)), exact]
             for n in (3000, 15_000, 60_000)
         ),
     )
-    print(f"\nThe exact estimate scores {central_pixels(clean, bank, 'exact')}.")
 
 
 if __name__ == "__main__":

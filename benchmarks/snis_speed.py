@@ -3,7 +3,7 @@
 from functools import partial
 
 import bm3d
-from common import hardware, median_seconds, print_table
+from common import median_seconds, print_table
 
 import epll_lab as el
 
@@ -24,7 +24,6 @@ def row(patches: int) -> list[str]:
 
 
 def main() -> None:
-    print(hardware())
     sizes = (10_000, 30_000, 100_000, 1_000_000)
     print_table(["Patches in the bank", "snis", "Against bm3d", "Against exact"], map(row, sizes))
 

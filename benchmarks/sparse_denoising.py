@@ -37,7 +37,7 @@ def row(name: str, images: list[Array], sigma: float, best: el.sparse.SparseEPLL
 def main() -> None:
     data = data_parser(__doc__).parse_args().data
     lena = score([classic_image(data, "lena")], 20, "ksvd")
-    print(f"ksvd on Lena at σ = 20: {lena:.2f} dB.")
+    print_table(["Image", "σ", "ksvd"], [["Lena", 20, f"{lena:.2f}"]])
     tuning, candidates = (
         held_out_images(data, 5),
         [replace(el.METHODS["ksvd"], c=c) for c in FACTORS],

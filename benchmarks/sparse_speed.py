@@ -1,11 +1,9 @@
 """OMP beside scikit-learn's, and the sparse methods beside the bm3d package."""
 
-import tracemalloc
-from collections.abc import Callable
 from functools import partial
 
 import bm3d
-from common import hardware, median_seconds, print_table
+from common import median_seconds, peak_megabytes, print_table
 from sklearn.linear_model import orthogonal_mp_gram
 
 import epll_lab as el
@@ -32,16 +30,7 @@ def pursuit_row(patches: Array, name: str, ours: dict, theirs: dict) -> list[str
     return [name, f"{1e6 * seconds[1] / len(patches):.1f} µs", *ratios]
 
 
-def peak_megabytes(call: Callable[[], object]) -> float:
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
 def main() -> None:
-    print(hardware())
     noisy = el.add_noise(el.datasets.image("camera"), SIGMA)
     patches = el.patches.extract(noisy, el.patches.Grid(8, 6).draw(noisy.shape))
     patches -= patches.mean(axis=1, keepdims=True)

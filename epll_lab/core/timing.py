@@ -13,9 +13,10 @@ def step_times() -> Iterator[dict[str, float]]:
     """Collect the seconds that restorations inside the block spend on each step.
 
     For EPLL the keys are the five steps of Algorithm 1: "extraction", "selection", "estimation",
-    "reprojection" and "image estimation", and "start" for the first estimate. A gradient method has
-    "shrinkage" in place of the first four, and a sparse one "dictionary update", "sparse coding"
-    and "thresholds". A step that runs on several threads counts for its share of the time.
+    "reprojection" and "image estimation", and "start" for the first estimate. "best" adds
+    "matching" and "group estimation". A gradient method has "shrinkage" in place of the first four,
+    and a sparse one "dictionary update", "sparse coding" and "thresholds". A step that runs on
+    several threads counts for its share of the time.
 
     Examples
     --------

@@ -37,6 +37,7 @@ class TunedEPLL(EPLL):
         Select as if the noise had this share of its variance.
     adaptation : float
         From 0 to below 1: the share of each eigenvalue that gives way to the patch's own energy.
+        This, `selection_noise` and `groups` fade under heavy noise, half of the way at σ = 0.18.
     weighted : bool
         In the average, count the middle of a patch for more, and so a patch that kept little noise.
     schedule : sequence of float
@@ -109,6 +110,11 @@ def annealing(sigma: float, steps: int, *, blurs: bool) -> Annealing:
     return Annealing([*variances, 0.4 * last**2], min(0.25 + 0.0009 / sigma, 1), momentum)
 
 
+def _liberty(sigma: float) -> float:
+    """How far to learn from the image itself: 1 under light noise, and 0 where noise drowns it."""
+    return 1 / (1 + (sigma / 0.18) ** 4)
+
+
 def _denoise(problem: Problem, settings: TunedEPLL, clean: PatchStep) -> Iterator[Array]:
     """Each data step takes the β of the prior step after it, and a prior step comes last."""
     observed, variance = problem.observed, problem.sigma**2
@@ -124,7 +130,8 @@ def _denoise(problem: Problem, settings: TunedEPLL, clean: PatchStep) -> Iterato
         # A little of the observation restores to the pilot some detail that the mixture lost.
         first = regroup(observed, cleaned + 0.08 * (observed - cleaned), 1.15 * variance)
         yield first
-        yield 0.2 * first + 0.8 * regroup(observed, first, 1.1 * variance)
+        second = 0.2 * first + 0.8 * regroup(observed, first, 1.1 * variance)
+        yield second + 0.7 * (1 - _liberty(problem.sigma)) * (cleaned - second)
 
 
 def _invert(problem: Problem, settings: TunedEPLL, clean: PatchStep) -> Iterator[Array]:
@@ -154,14 +161,15 @@ def run_tuned(
     problem: Problem, settings: TunedEPLL, prior: MixturePrior | PatchPrior
 ) -> Iterator[Array]:
     """EPLL with our changes."""
+    liberty = _liberty(problem.sigma)
     denoise = patch_denoiser(
         prior,
         settings.tree,
         Head(settings.rho, settings.rank),
         settings.full_rank_estimate,
         leap=settings.leap,
-        selection_noise=settings.selection_noise,
-        adaptation=settings.adaptation,
+        selection_noise=1 - liberty * (1 - settings.selection_noise),
+        adaptation=liberty * settings.adaptation,
         weighted=settings.weighted,
     )
     window = bell_window(prior.patch_size, 1.0 if settings.weighted else 0.0)

@@ -192,9 +192,9 @@ def upscale(
     """
     run = Run(solver(method, prior, pointwise=False), rng, clip, workers, callback, progress)
     seen = Observation.of(checked_image(image), data_range)
-    return seen.restored(
-        run, Reduced(seen.shape, whole_number(factor, "factor")), seen.gaussian(sigma)
-    )
+    damage, noise = Reduced(seen.shape, whole_number(factor, "factor")), seen.gaussian(sigma)
+    # A reduction packs texture into the finest scale, where some of it is measured as noise.
+    return seen.restored(run, damage, noise.less(2 / 255) if sigma is None else noise)
 
 
 def restore(

@@ -49,6 +49,12 @@ class NoiseModel:
         levels = [[factor * level for level in plane] for plane in self.levels]
         return NoiseModel(self.units, levels, self.peak)
 
+    def less(self, sigma: float) -> "NoiseModel":
+        """What is left when white noise of `sigma` is taken out."""
+        parts = zip(self.levels, sigma * gains(len(self.levels)), strict=True)
+        levels = [[max(level**2 - part**2, 0) ** 0.5 for level in plane] for plane, part in parts]
+        return NoiseModel(self.units, levels, self.peak)
+
     def to_planes(self, colours: Array) -> Array:
         image = self.units.to_unit(colours)
         if self.peak is not None:
