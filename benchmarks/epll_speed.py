@@ -12,6 +12,7 @@ import bm3d
 import cv2
 import numpy as np
 from common import median_seconds, peak_megabytes, print_table
+from threadpoolctl import threadpool_info
 
 import epll_lab as el
 from epll_lab.core.arrays import Array
@@ -55,6 +56,9 @@ def selection(noisy: Array) -> Iterator[list[str]]:
     patches = el.patches.extract(noisy / np.float32(255), el.patches.Grid(8, 4).draw(noisy.shape))
     batches = np.split((patches - patches.mean(axis=1, keepdims=True))[:16000], 8)
     matrix = np.ones((2048, 2048), np.float32)
+    blas = next(pool for pool in threadpool_info() if pool["user_api"] == "blas").get(
+        "architecture"
+    )
 
     def select(rho: float, workers: int) -> None:
         list(parallel_map(partial(prior.select, variance=variance, rho=rho), batches, workers))
@@ -65,7 +69,10 @@ def selection(noisy: Array) -> Iterator[list[str]]:
             seconds = median_seconds(calls | {"sgemm": lambda: matrix @ matrix}, rounds=9)
         ranks = el.gmm.flat_tail(prior.mixture.eigenvalues, rho)[1]
         share = 16000 * 64 * ranks.sum() / seconds[1] / (2048**3 / seconds["sgemm"])
-        yield [f"Selection at ρ = {rho}: share of sgemm's rate, on one core", f"{share:.0%}"]
+        yield [
+            f"Selection at ρ = {rho}: share of sgemm's rate ({blas}), on one core",
+            f"{share:.0%}",
+        ]
         yield [
             f"Selection at ρ = {rho}: two threads against one",
             f"{seconds[1] / seconds[2]:.2f}×",

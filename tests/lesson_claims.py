@@ -140,6 +140,28 @@ CLAIMS = {
         " for n in images for k in ('Gaussian', 'Poisson', 'missing pixels'))",
         "el.psnr(face, wrong['A bank of text']) < el.psnr(face, noisy_face)",
     ],
+    "12": [
+        "max(opening, key=lambda m: el.psnr(cloth, opening[m])) == 'sparse-epll'",
+        "(r := {p: {m: q for m, (_, q) in race(p, 25)[2].items()} for p in problems})",
+        "[max(q, key=q.get) for q in r.values()] == 'best sparse-epll snis best snis'.split()",
+        "min(q := r['photograph'], key=q.get) == 'snis'",
+        "abs(q['epll'] - q['sparse-epll']) < 0.4",
+        "min(q := r['heavy blur'], key=q.get) == 'sgp'",
+        "r['text']['snis'] > sorted(r['text'].values())[-2] + 5",
+        "el.psnr(face, two_steps(noisy_face, 0.9)) < el.psnr(face, by_hand()) - 1",
+        "np.diff([np.argmax([el.psnr(c, two_steps(el.add_noise(c, sigma), a)) for a in (0, 0.1, 0.2)])"
+        " for c in (lab.photograph(n, 112) for n in ('brick', 'grass'))]) > 0",
+        "abs(np.diff([el.psnr(face, run()) for run in versions.values()])) < 0.05",
+        "np.allclose(prior_step(noisy_face, sigma**2, 0.12),"
+        " library(method=replace(as_by_hand, schedule=[1]), clip=False), atol=0.01)",
+        "(filtered_group((50, 50), pilot)[1] > sigma**2).sum() <= 6",
+        "(filtered_group((50, 50), noisy_cloth)[1] > sigma**2).sum() > 15",
+        "np.array_equal(library(method=paper), library(method='fepll'))",
+        "np.array_equal(library(method=method), library(method='best'))",
+        "(g := np.diff(list(gains.values())))[0] < 0 < g[0] + g[1] and (g[1:] > 0).all()",
+        "g.argmax() == 5",
+        "above_sgp['fepll'][-1] < 0 < min(above_sgp['fast'])",
+    ],
     "13": [
         "el.psnr(x, ways['Y, U and V']) > el.psnr(x, ways['R, G and B']) + 1",
         "abs(el.psnr(x, ways['Y, U and V']) - el.psnr(x, ways['The library'])) < 0.1",

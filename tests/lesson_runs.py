@@ -8,7 +8,7 @@ from epll_lab.teaching.lessons import read_lesson
 WARM_UP = """
 import numpy as np, epll_lab as el
 el.denoise(np.eye(20), 0.1)
-for rule in ("sgp", "l1", "lut", "gisa"):
+for rule in ("best", "sgp", "l1", "lut", "gisa"):
     el.denoise(np.eye(20), 0.1, method=rule)
 el.denoise(np.eye(20), 0.1, method="ksvd")
 bank = el.snis.PatchBank.from_images([np.eye(12)])

@@ -38,9 +38,13 @@ INGREDIENTS = [
     el.gmm.EPLL(rho=rho, tree=tree, stride=stride)
     for rho, tree, stride in product([1, 0.95], [False, True], [1, 6])
 ]
+FULL_RANK = {"rho": 0.95, "tree": True, "stride": 5, "full_rank_estimate": True}
+UNTUNED = {"rank": None, "leap": 1, "selection_noise": 1, "adaptation": 0, "weighted": False}
+PAPERS_LOOP = {"lam": 1, "schedule": (1, 4, 8, 16, 32)}
+VARIANTS = [el.gmm.EPLL(**FULL_RANK), el.gmm.TunedEPLL(**FULL_RANK, **UNTUNED, **PAPERS_LOOP)]
 
 
-@pytest.mark.parametrize("settings", [*INGREDIENTS, el.METHODS["fast"]])
+@pytest.mark.parametrize("settings", [*INGREDIENTS, *VARIANTS])
 def test_denoising_equals_algorithm_1_with_any_ingredients(settings, photo):
     y = el.add_noise(photo[30:45, 40:57].astype(float), 0.08)
     expected = algorithm_1(y.ravel(), np.eye(y.size), y.shape, 0.08, 1, y.ravel(), settings)
@@ -101,7 +105,7 @@ def test_a_faulty_prior_is_named(answer, cause, photo):
 
 def test_time_is_recorded_for_each_step(photo):
     with el.step_times() as seconds:
-        el.denoise(photo, 0.1)
+        el.denoise(photo, 0.1, method="fepll")
     steps = {"extraction", "selection", "estimation", "reprojection", "image estimation", "start"}
     assert set(seconds) == steps
     assert all(value > 0 for value in seconds.values())

@@ -105,7 +105,7 @@ def add_commands(commands: Any) -> None:
         unknown = "none" if task == "inpaint" else "measured"
         scale = f"the noise, on the 0–255 scale at any bit depth (default: {unknown})"
         add("--sigma", type=number(most=255), help=scale)
-        add("--method", default="fast", help="such as fast (the default), epll or sgp")
+        add("--method", default="fast", help="such as fast (the default), best, epll or sgp")
         add("--prior", type=Path, metavar="MODEL", help="one that epll-lab train made")
         add("--force", action="store_true", help="replace results that exist, but never an input")
         add("--workers", type=at_least(1), metavar="N", help="threads (default all)")

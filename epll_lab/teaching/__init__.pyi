@@ -1,6 +1,7 @@
 from .charts import bars as bars
 from .charts import curves as curves
 from .charts import histograms as histograms
+from .charts import named_points as named_points
 from .charts import scatter as scatter
 from .charts import spectra as spectra
 from .checks import check as check

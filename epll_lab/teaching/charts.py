@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import cycle
+from operator import itemgetter
 
 import numpy as np
 from matplotlib import ticker
@@ -156,6 +157,23 @@ def bars(
         axes.grid(False, axis="y")
 
     return Plot.of(draw, title, height=max(2.0, 1.0 + 0.28 * len(names)))
+
+
+def named_points(
+    points: Mapping[str, tuple[float, float]], xlabel: str, ylabel: str, *, log: str = ""
+) -> Plot:
+    """One (x, y) for each name, which is written beside it. `log` is as in `curves`."""
+    places = dict(points)
+
+    def draw(axes: Axes) -> None:
+        # Neighbours in x put their names on opposite sides, so that close ones stay apart.
+        for (name, place), rise in zip(sorted(places.items(), key=itemgetter(1)), cycle((7, -14))):
+            axes.plot(*place, "o", color=COLOURS[0])
+            axes.annotate(plain(name), place, (0, rise), textcoords="offset points", ha="center")
+        axes.margins(0.15)
+        _finish(axes, xlabel, ylabel, log)
+
+    return Plot.of(draw, "", width=6.4)
 
 
 def scatter(

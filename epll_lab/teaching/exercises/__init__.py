@@ -15,6 +15,7 @@ from epll_lab.teaching.exercises import (
     sparse_thresholds,
     start_here,
     tree,
+    which_prior,
 )
 
 _LESSONS = (
@@ -31,6 +32,7 @@ _LESSONS = (
     sparse_thresholds,
     importance_sampling,
     adaptive_snis,
+    which_prior,
     own_photographs,
 )
 EXERCISES = {name: exercise for lesson in _LESSONS for name, exercise in lesson.EXERCISES.items()}
