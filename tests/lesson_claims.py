@@ -149,11 +149,11 @@ CLAIMS = {
         "min(q := r['heavy blur'], key=q.get) == 'sgp'",
         "r['text']['snis'] > sorted(r['text'].values())[-2] + 5",
         "el.psnr(face, two_steps(noisy_face, 0.9)) < el.psnr(face, by_hand()) - 1",
-        "np.diff([np.argmax([el.psnr(c, two_steps(el.add_noise(c, sigma), a)) for a in (0, 0.1, 0.2)])"
-        " for c in (lab.photograph(n, 112) for n in ('brick', 'grass'))]) > 0",
+        "np.diff([np.argmax([el.psnr(c, two_steps(el.add_noise(c, sigma), a))"
+        " for a in (0, 0.1, 0.2)]) for c in (lab.photograph(n, 112)"
+        " for n in ('brick', 'grass'))]) > 0",
         "abs(np.diff([el.psnr(face, run()) for run in versions.values()])) < 0.05",
-        "np.allclose(prior_step(noisy_face, sigma**2, 0.12),"
-        " library(method=replace(as_by_hand, schedule=[1]), clip=False), atol=0.01)",
+        "np.abs(by_hand() - versions['The library']()).mean() < 1e-3",
         "(filtered_group((50, 50), pilot)[1] > sigma**2).sum() <= 6",
         "(filtered_group((50, 50), noisy_cloth)[1] > sigma**2).sum() > 15",
         "np.array_equal(library(method=paper), library(method='fepll'))",
