@@ -35,7 +35,7 @@ def test_a_patch_is_in_its_own_group_even_among_ties():
     assert [17, 30] in nearest(np.zeros((40, 40)), 8, (17, 30), 32, 5).tolist()
 
 
-@given(seeds, st.sampled_from([16, 64]))
+@given(seeds, st.sampled_from([16, 48, 64]))
 def test_inverting_equals_numpys(seed, size):
     roots = np.random.default_rng(seed).normal(size=(3, size, size))
     matrices = roots @ roots.transpose(0, 2, 1) / size + 0.1 * np.eye(size)
@@ -46,21 +46,26 @@ def test_inverting_equals_numpys(seed, size):
 
 @given(seeds, st.sampled_from([1e-3, 0.05]))
 def test_a_groups_estimate_is_a_dense_wiener_filter(seed, variance):
-    noisy, pilots = 0.3 * np.random.default_rng(seed).random((2, 2, 30, 64), np.float32)
+    noisy, pilots = 0.3 * np.random.default_rng(seed).random((2, 2, 32, 49), np.float32)
     cleaned, passed = group_estimates(noisy, pilots, variance)
     for n in range(2):
-        covariance, mean = np.cov(pilots[n].T, bias=True), noisy[n].mean(axis=0)
-        gains = np.linalg.solve(covariance + variance * np.eye(64), covariance)
+        covariance, mean = np.cov(pilots[n].T, bias=True), (0.7 * noisy + 0.3 * pilots)[n].mean(0)
+        gains = np.linalg.solve(covariance + variance * np.eye(49), covariance)
         np.testing.assert_allclose(cleaned[n], mean + (noisy[n] - mean) @ gains, atol=1e-4)
         assert passed[n] == pytest.approx(np.trace(gains), abs=0.01)
 
 
 def test_without_noise_an_image_comes_through(photo, rng):
-    np.testing.assert_allclose(GroupStep(5, rng, 1)(photo, photo, 1e-12), photo, atol=1e-3)
+    np.testing.assert_allclose(
+        GroupStep(8, 48, 32, 5, rng, 1)(photo, photo, 1e-12), photo, atol=1e-3
+    )
 
 
 def test_groups_learn_a_texture_that_the_mixture_lacks(rng):
     cloth = np.tile(0.3 + 0.4 * rng.random((5, 4)), (16, 20))
     noisy = el.add_noise(cloth, 0.08)
     pilot = el.denoise(noisy, 0.08)
-    assert el.psnr(cloth, GroupStep(5, rng, 2)(noisy, pilot, 0.08**2)) > el.psnr(cloth, pilot) + 3
+    assert (
+        el.psnr(cloth, GroupStep(8, 48, 32, 5, rng, 2)(noisy, pilot, 0.08**2))
+        > el.psnr(cloth, pilot) + 3
+    )

@@ -15,10 +15,11 @@ from epll_lab.core.sampling import Grid
 from epll_lab.core.timing import timed
 from epll_lab.gmm import group_kernels
 
-_SIZE, _MEMBERS, _SEARCH = 8, 52, 32
 # Matching on the pilot alone would prefer the patches that share its errors.
 _NOISE_IN_MATCHING = 0.3
-_BATCH = 48
+# The noisy members' mean has all the detail, but a little noise. The pilots' has neither.
+_PILOTS_IN_CENTRE = 0.3
+_PIXELS_IN_A_BATCH = 160_000
 # Float32 cannot invert a matrix whose least eigenvalue is a smaller share than this of its trace.
 _CONDITION = 1e-5
 
@@ -28,54 +29,64 @@ def group_estimates(noisy: Array, pilots: Array, variance: float) -> tuple[Array
 
     The second result is the sum of each group's gains.
     """
-    count, members, size = pilots.shape
+    count, members, _ = pilots.shape
     average = np.full((1, members), 1 / members, np.float32)
-    spreads = pilots - average @ pilots
+    middle = average @ pilots
+    centre = _PILOTS_IN_CENTRE * middle + (1 - _PILOTS_IN_CENTRE) * (average @ noisy)
+    spreads = pilots - middle
     spreads *= np.float32(members**-0.5)
-    # Without the copy, NumPy would see the symmetry and call a slower routine.
-    matrices = spreads.transpose(0, 2, 1) @ spreads.copy()
-    diagonals = matrices.reshape(count, -1)[:, :: size + 1]
-    diagonals += np.maximum(_CONDITION * diagonals.sum(axis=1, keepdims=True), variance)
+    # The covariance is SᵀS, and SᵀS(SᵀS + vI)⁻¹ = Sᵀ(SSᵀ + vI)⁻¹S has the smaller inverse.
+    transposed = spreads.transpose(0, 2, 1).copy()  # or NumPy would call a slower routine
+    matrices = spreads @ transposed
+    diagonals = matrices.reshape(count, -1)[:, :: members + 1]
+    floors = np.maximum(_CONDITION * diagonals.sum(axis=1), variance)
+    diagonals += floors[:, None]
     group_kernels.invert(matrices)
-    # C(C + vI)⁻¹ = I − v(C + vI)⁻¹: what is taken away is the estimate of the noise.
-    noise = (noisy - average @ noisy) @ matrices
-    noise *= -variance
-    noise += noisy
-    return noise, size - variance * diagonals.sum(axis=1)
+    gaps = noisy - centre
+    noise = gaps - gaps @ transposed @ matrices @ spreads
+    noise *= (variance / floors)[:, None, None]
+    return noisy - noise, members - floors * diagonals.sum(axis=1)
 
 
 @dataclass(frozen=True)
 class GroupStep:
-    """Denoises an image with one group for about every `stride`² pixels."""
+    """Denoises an image with one group for about every `stride`² pixels.
 
+    A group has `members` patches, a multiple of 16, which are found among `search`² places.
+    """
+
+    size: int
+    members: int
+    search: int
     stride: int
     rng: np.random.Generator
     workers: int
 
     def __call__(self, noisy: Array, pilot: Array, variance: float) -> Array:
         """An image too small to fill a group keeps its `pilot`."""
-        if np.prod(np.clip(np.subtract(noisy.shape, _SIZE - 1), 0, _SEARCH)) < _MEMBERS:
+        if np.prod(np.clip(np.subtract(noisy.shape, self.size - 1), 0, self.search)) < self.members:
             return pilot
         guide = np.zeros(noisy.size + group_kernels.MARGIN, np.float32)
         guide[: noisy.size] = (pilot + _NOISE_IN_MATCHING * (noisy - pilot)).ravel()
         work = partial(self._clean, kernel_ready(noisy), kernel_ready(pilot), guide, variance)
-        positions = Grid(_SIZE, self.stride).draw(noisy.shape, self.rng)
-        return average_of(work, positions, _BATCH, noisy.shape, self.workers)
+        positions = Grid(self.size, self.stride).draw(noisy.shape, self.rng)
+        batch = _PIXELS_IN_A_BATCH // (self.members * self.size**2)
+        return average_of(work, positions, batch, noisy.shape, self.workers)
 
     def _clean(
         self, noisy: Array, pilot: Array, guide: Array, variance: float, positions: Array
     ) -> Piece:
         with timed("matching"):
             members = group_kernels.nearest_patches(
-                guide, *noisy.shape, _SIZE, positions, _SEARCH, _MEMBERS
+                guide, *noisy.shape, self.size, positions, self.search, self.members
             ).reshape(-1, 2)
         with timed("group estimation"):
             patches, pilots = (
-                cut(image, members, _SIZE, False)[0].reshape(len(positions), _MEMBERS, -1)
+                cut(image, members, self.size, False)[0].reshape(len(positions), self.members, -1)
                 for image in (noisy, pilot)
             )
             cleaned, passed = group_estimates(patches, pilots, variance)
         with timed("reprojection"):
-            weights = np.repeat(1 / (1 + passed.clip(0)), _MEMBERS)
+            weights = np.repeat(1 / (1 + passed.clip(0)), self.members)
             rows = cleaned.reshape(len(members), -1)
-            return piled(rows, np.zeros_like(weights), weights, bell_window(_SIZE), members)
+            return piled(rows, np.zeros_like(weights), weights, bell_window(self.size), members)

@@ -6,6 +6,7 @@ Every constant was chosen on photographs held out of the prior's training set.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,7 @@ class TunedEPLL(EPLL):
         Select as if the noise had this share of its variance.
     adaptation : float
         From 0 to below 1: the share of each eigenvalue that gives way to the patch's own energy.
-        This, `selection_noise` and `groups` fade under heavy noise, half of the way at σ = 0.18.
+        This and `selection_noise` fade under heavy noise, half of the way at σ = 0.18.
     weighted : bool
         In the average, count the middle of a patch for more, and so a patch that kept little noise.
     schedule : sequence of float
@@ -46,7 +47,8 @@ class TunedEPLL(EPLL):
         For a blur or a reduction. Any other operator but the identity takes twice as many.
         With the tree, they also take patches more sparsely, 5/3 of `stride` apart.
     groups : bool
-        Go on to fit one Gaussian to each group of like patches.
+        Go on to fit one Gaussian to each group of like patches. In denoising, do it all again at
+        half the size too, for the low frequencies.
     lam : float, optional
         If it is given, the loop is the paper's, with this λ, `schedule`, and no groups.
 
@@ -85,7 +87,7 @@ class TunedEPLL(EPLL):
         if self.lam is not None:
             return len(self.schedule)
         if isinstance(operator, Identity):
-            return len(self.schedule) + 2 * self.groups
+            return len(self.schedule) + 4 * self.groups
         return self.iterations * (1 if operator._blurs else 2)
 
 
@@ -126,12 +128,46 @@ def _denoise(problem: Problem, settings: TunedEPLL, clean: PatchStep) -> Iterato
         cleaned = clean(estimate, variance / entry)
         yield cleaned
     if settings.groups:
-        regroup = GroupStep(5, problem.rng, problem.workers)
-        # A little of the observation restores to the pilot some detail that the mixture lost.
-        first = regroup(observed, cleaned + 0.08 * (observed - cleaned), 1.15 * variance)
-        yield first
-        second = 0.2 * first + 0.8 * regroup(observed, first, 1.1 * variance)
-        yield second + 0.7 * (1 - _liberty(problem.sigma)) * (cleaned - second)
+        yield from _regroup(problem, cleaned, clean)
+
+
+def _regroup(problem: Problem, pilot: Array, clean: PatchStep) -> Iterator[Array]:
+    """Groups of large patches, then of small ones, then the mixture for any heavy noise."""
+    observed, variance = problem.observed, problem.sigma**2
+    groups = partial(GroupStep, search=64, rng=problem.rng, workers=problem.workers)
+    # A little of the observation restores to the pilot some detail that the mixture lost.
+    pilot = pilot + 0.08 * _liberty(problem.sigma) * (observed - pilot)
+    large = groups(size=14, members=80, stride=9)(observed, pilot, 1.15 * variance)
+    yield large
+    both = 0.35 * large + 0.65 * groups(size=8, members=48, stride=5)(observed, large, variance)
+    yield both
+    smoothed = clean(both + 0.15 * (observed - both), 0.035 * variance)
+    yield smoothed + _liberty(problem.sigma) * (both - smoothed)
+
+
+def _denoise_at_two_scales(
+    problem: Problem, settings: TunedEPLL, clean: PatchStep
+) -> Iterator[Array]:
+    """At half the size a patch sees twice as far, so there the low frequencies come out better."""
+    for estimate in _denoise(problem, settings, clean):
+        yield estimate
+    if min(estimate.shape) < 2:
+        yield estimate
+        return
+    rows, columns = (length // 2 for length in estimate.shape)
+    low, scale = np.s_[:rows, :columns], math.sqrt(rows * columns / estimate.size)
+    dct, idct = (partial(transform, norm="ortho") for transform in (fft.dctn, fft.idctn))
+    small = idct(scale * dct(problem.observed)[low])
+    reduced = replace(
+        problem, observed=small, operator=Identity(small.shape), sigma=scale * problem.sigma
+    )
+    *_, coarse = _denoise(reduced, settings, clean)
+    frequencies = np.hypot(np.arange(rows)[:, None] / rows, np.arange(columns) / columns)
+    spectrum = dct(estimate)
+    spectrum[low] += (
+        0.5 * np.exp(-((frequencies / 0.6) ** 2)) * (dct(coarse) / scale - spectrum[low])
+    )
+    yield idct(spectrum)
 
 
 def _invert(problem: Problem, settings: TunedEPLL, clean: PatchStep) -> Iterator[Array]:
@@ -141,7 +177,7 @@ def _invert(problem: Problem, settings: TunedEPLL, clean: PatchStep) -> Iterator
     if settings.tree and (stride := clean.grid.stride) > 1:
         sparser = min(round(5 / 3 * stride), clean.grid.patch_size)
         clean = replace(clean, grid=replace(clean.grid, stride=sparser))
-    regroup = GroupStep(7, problem.rng, problem.workers)
+    regroup = GroupStep(8, 48, 32, 7, problem.rng, problem.workers)
     with timed("start"), fft.set_workers(problem.workers):
         estimate, solve = operator.solve_smooth(observed, 22 * sigma**2), operator._solver(observed)
 
@@ -176,5 +212,6 @@ def run_tuned(
     clean = prior_step(problem, settings, denoise, window)
     if settings.lam is not None:
         return algorithm_1(problem, settings, clean)
-    loop = _denoise if isinstance(problem.operator, Identity) else _invert
-    return loop(problem, settings, clean)
+    if not isinstance(problem.operator, Identity):
+        return _invert(problem, settings, clean)
+    return (_denoise_at_two_scales if settings.groups else _denoise)(problem, settings, clean)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import cycle
-from operator import itemgetter
 
 import numpy as np
 from matplotlib import ticker
@@ -162,16 +161,16 @@ def bars(
 def named_points(
     points: Mapping[str, tuple[float, float]], xlabel: str, ylabel: str, *, log: str = ""
 ) -> Plot:
-    """One (x, y) for each name, which is written beside it. `log` is as in `curves`."""
+    """One (x, y) for each name, listed from the highest down. `log` is as in `curves`."""
     places = dict(points)
 
     def draw(axes: Axes) -> None:
-        # Neighbours in x put their names on opposite sides, so that close ones stay apart.
-        for (name, place), rise in zip(sorted(places.items(), key=itemgetter(1)), cycle((7, -14))):
-            axes.plot(*place, "o", color=COLOURS[0])
-            axes.annotate(plain(name), place, (0, rise), textcoords="offset points", ha="center")
-        axes.margins(0.15)
+        ranked = sorted(places, key=lambda name: -places[name][1])
+        for name, marker in zip(ranked, cycle(_MARKERS)):
+            axes.plot(*places[name], marker, markersize=8, label=plain(name))
+        axes.margins(0.1)
         _finish(axes, xlabel, ylabel, log)
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
     return Plot.of(draw, "", width=6.4)
 

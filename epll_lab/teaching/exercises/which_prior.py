@@ -37,19 +37,19 @@ EXERCISES = {
     ),
     "group_wiener": Exercise(
         inputs=lambda rng: (rng.random((7, 4)), rng.random((7, 4)), rng.uniform(0.03, 0.2)),
-        solution=lambda z, pilots, v: _filtered(z, pilots, z.mean(axis=0), v),
+        solution=lambda z, drafts, v: _filtered(z, drafts, z.mean(axis=0), v),
         mistakes={
-            "Fit the covariance to the pilots, not to the noisy patches.": (
-                lambda z, pilots, v: _filtered(z, z, z.mean(axis=0), v)
+            "Fit the covariance to the drafts, not to the noisy patches.": (
+                lambda z, drafts, v: _filtered(z, z, z.mean(axis=0), v)
             ),
-            "The centre is the mean of the noisy patches, not of the pilots.": (
-                lambda z, pilots, v: _filtered(z, pilots, pilots.mean(axis=0), v)
+            "The centre is the mean of the noisy patches, not of the drafts.": (
+                lambda z, drafts, v: _filtered(z, drafts, drafts.mean(axis=0), v)
             ),
             "Take the centre away before you filter, and add it back after.": (
-                lambda z, pilots, v: _filtered(z, pilots, np.zeros(z.shape[1]), v)
+                lambda z, drafts, v: _filtered(z, drafts, np.zeros(z.shape[1]), v)
             ),
-            "Nearly: np.cov divides by M − 1, unless you pass bias=True.": (
-                lambda z, pilots, v: _filtered(z, pilots, z.mean(axis=0), v, bias=False)
+            "Nearly: np.cov divides by G − 1, unless you pass bias=True.": (
+                lambda z, drafts, v: _filtered(z, drafts, z.mean(axis=0), v, bias=False)
             ),
         },
         advice="Both means are over the members, which is axis 0.",
