@@ -44,7 +44,7 @@ CLAIMS = {
     "05": [
         "np.allclose(D, el.gmm.symmetric_kl(mixture))",
         "np.diff(lengths).max() <= 1e-9 and np.ptp(lengths[:200]) > 2 * np.ptp(lengths[200:])",
-        "min(costs, key=costs.get) == 'ours, then best swaps'",
+        "max((b := list(costs.values()))[3:]) < b[1] < b[2] < b[0]",
         "same > 0.999 and abs(descend(Z, balanced, v)[1].mean() - 15) < 0.5",
         "np.mean(descend(Z, balanced, v)[0] == exact) < 0.7",
         "lost['random'] > 3 * lost['MTSP'] and longest['agglomerative'] > 3 * longest['MTSP']",
@@ -53,6 +53,7 @@ CLAIMS = {
         "el.psnr(x, scattered) > el.psnr(x, on_a_grid) + 1",
         "set(np.argsort(peaks['regular'])[-3:]) == {30, 60, 90}",
         "peaks['redrawn each round'].max() < peaks['regular'].max() / 2",
+        "peaks['jittered once'][30] > peaks['regular'][30]",
         "abs(holes - chance_of_a_hole(8, 185**2, 32**2)) < 0.03 and least == 1",
         "coverage(jittered((48, 48), 6, rng, reach=2), (48, 48)).min() == 0",
         "np.abs(np.subtract(psnrs['regular'], psnrs['jittered once'])).max() < 0.25",

@@ -7,10 +7,10 @@ from collections import Counter
 
 import pytest
 from lesson_claims import CLAIMS
-from lesson_runs import WARM_UP, execute, outputs_of
+from lesson_runs import execute, outputs_of
 from support import run_python
 
-from epll_lab.teaching.exercises import EXERCISES
+from epll_lab.teaching.exercises import BY_LESSON, EXERCISES
 from epll_lab.teaching.lessons import lesson_sources, read_lesson
 
 each_lesson = pytest.mark.parametrize("source", lesson_sources(), ids=lambda path: path.stem)
@@ -19,11 +19,20 @@ REHEARSE = """
 from epll_lab.teaching.rehearsal import rehearse_all
 assert len([r for r in rehearse_all() if r.seconds]) >= 2
 """
+# A panel's thread may print where no cell shows it.
+NOTHING_COMPILED = """
+from epll_lab.core.jit import _CompileNotice
+assert not _CompileNotice.said
+"""
 
 
 @pytest.fixture(scope="module", autouse=True)
-def _compiled():
-    run_python(WARM_UP)  # or the notice of compiling would count as a warning
+def _compiled(tmp_path_factory):
+    """A cache of their own shows that `epll-lab compile` leaves the lessons nothing to compile."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("NUMBA_CACHE_DIR", str(tmp_path_factory.mktemp("compiled")))
+        run_python("from epll_lab.warm_up import compile_kernels; compile_kernels()")
+        yield
 
 
 def code_cells(source, solutions=True):
@@ -41,7 +50,13 @@ def verdicts(notebook):
 
 
 def assert_no_warning(notebook):
-    assert [out.text for out in outputs_of(notebook, "stream") if out.name == "stderr"] == []
+    streams = outputs_of(notebook, "stream")
+    assert [out.text for out in streams if out.name == "stderr" or "compiling" in out.text] == []
+
+
+def standing(notebook):
+    texts = [out.data["text/plain"] for out in outputs_of(notebook, "execute_result")]
+    return re.findall(r"^Lesson (\w+): (\d) of (\d) passed", "\n".join(texts), re.MULTILINE)
 
 
 @each_lesson
@@ -49,6 +64,7 @@ def test_the_teachers_copy_passes_its_checks_and_bears_out_its_prose(source, tmp
     claims = [f"assert {claim}" for claim in CLAIMS[source.stem.partition("-")[0]]]
     notebook = execute(source, tmp_path, solutions=True, extra=claims)
     assert verdicts(notebook) == ["✓ Passed"] * len(exercise_cells(source))
+    assert standing(notebook) == [(source.stem.partition("-")[0], "3", "3")]
     assert_no_warning(notebook)
     shown = [set(out.data) for out in outputs_of(notebook, "display_data")]
     panels = [
@@ -61,8 +77,9 @@ def test_the_teachers_copy_passes_its_checks_and_bears_out_its_prose(source, tmp
 
 @each_lesson
 def test_the_students_copy_runs_unsolved_and_every_control_works(source, tmp_path):
-    notebook = execute(source, tmp_path, solutions=False, extra=[REHEARSE])
+    notebook = execute(source, tmp_path, solutions=False, extra=[REHEARSE, NOTHING_COMPILED])
     assert verdicts(notebook) == ["○ Not attempted"] * len(exercise_cells(source))
+    assert standing(notebook) == [(source.stem.partition("-")[0], "0", "3")]
     assert_no_warning(notebook)
 
 
@@ -102,7 +119,15 @@ def test_no_later_cell_rebinds_a_name_that_a_function_relies_on(source):
     assert {name for name in relied_on if bound[name] > 1} == set()
 
 
-def test_every_exercise_is_set_in_exactly_one_lesson():
-    cells = [cell for source in lesson_sources() for cell in exercise_cells(source)]
-    checked = [ast.parse(cell.source).body[-1].value.args[0].id for cell in cells]
-    assert sorted(checked) == sorted(EXERCISES)
+@each_lesson
+def test_a_lesson_sets_its_own_exercises_and_no_other_cell_takes_their_names(source):
+    """Grading looks for each name after the last cell has run."""
+    checked = [ast.parse(cell.source).body[-1].value.args[0].id for cell in exercise_cells(source)]
+    assert sorted(checked) == sorted(BY_LESSON[source.stem])
+    tables = [symtable.symtable(cell.source, "cell", "exec") for cell in code_cells(source)]
+    bound = [s.get_name() for t in tables for s in t.get_symbols() if s.is_assigned()]
+    assert [bound.count(name) for name in checked] == [1] * len(checked)
+
+
+def test_no_two_lessons_share_an_exercises_name():
+    assert sum(map(len, BY_LESSON.values())) == len(EXERCISES)

@@ -4,6 +4,8 @@ import math
 import os
 import shutil
 import signal
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -125,3 +127,30 @@ def test_it_works_where_no_cache_can_be_written(tmp_path):
     done = run_python(RESTORE + "print(el.__file__)", cwd=tmp_path, env=nowhere)
     assert tmp_path.name in done.stdout
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.skipif(not sys.platform.startswith("linux"), reason="it relies on Linux's permissions")
+def test_students_of_a_read_only_install_never_wait_for_the_compiler(tmp_path):
+    install, skipped = tmp_path / "install", shutil.ignore_patterns("__pycache__")
+    for part in ("epll_lab", "notebooks", "data/models"):
+        shutil.copytree(ROOT / part, install / part, ignore=skipped)
+    # Root is held to permissions only without this capability.
+    plain = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+
+    def run(user, *arguments):
+        (home := tmp_path / user).mkdir(exist_ok=True)
+        own = {"HOME": str(home), "PYTHONPATH": str(install), "PYTHONDONTWRITEBYTECODE": "1"}
+        command = [*plain, sys.executable, *arguments]
+        env = {name: os.environ[name] for name in ("PATH", "LD_LIBRARY_PATH") if name in os.environ}
+        return subprocess.run(command, cwd=home, env=env | own, capture_output=True, text=True)
+
+    assert "compiling" in run("teacher", "-m", "epll_lab", "compile").stderr
+    subprocess.run(["chmod", "-R", "a-w", install], check=True)
+    try:
+        for student in ("first", "second", "first"):
+            done = run(student, "-c", RESTORE + "print(el.__file__)")
+            assert (done.returncode, done.stderr) == (0, "") and str(install) in done.stdout
+        assert run("first", "-m", "epll_lab", "notebooks", "lessons").returncode == 0
+        assert "read-only" in run("first", "-m", "epll_lab", "compile").stderr
+    finally:
+        subprocess.run(["chmod", "-R", "u+w", install], check=True)

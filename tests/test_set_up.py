@@ -117,3 +117,16 @@ def test_only_the_teachers_copies_hold_the_solutions(tmp_path):
             assert (stub.source != solved.source) == is_exercise
             assert "SOLUTION" not in solved.source
             assert not (is_exercise and "    return " in stub.source)
+
+
+def test_a_newer_release_adds_its_lessons_and_a_fresh_copy_goes_beside_the_old(tmp_path, capsys):
+    (mine := tmp_path / "03-eigenspace.ipynb").write_text("my work")
+    assert main(["notebooks", str(tmp_path)]) == 0
+    assert (tmp_path / "12-which-prior.ipynb").exists()
+    for name in ("3", "03-eigenspace.ipynb"):
+        assert main(["notebooks", str(tmp_path), "--fresh", name]) == 0
+    fresh = [tmp_path / f"03-eigenspace-fresh{ending}.ipynb" for ending in ("", "-2")]
+    assert all("NotImplementedError" in path.read_text(encoding="utf-8") for path in fresh)
+    assert mine.read_text() == "my work"
+    assert main(["notebooks", str(tmp_path), "--fresh", "11"]) == 1
+    assert "11a, 11b" in capsys.readouterr().err

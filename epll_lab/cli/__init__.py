@@ -3,25 +3,8 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 
-from epll_lab.cli import restore, train
-from epll_lab.cli.arguments import at_least
-
-
-def _open_lab(options: argparse.Namespace) -> None:
-    from epll_lab.teaching.lessons import write_copies
-    from epll_lab.teaching.server import serve
-
-    first_lesson = next(iter(write_copies(options.dir)))
-    serve(first_lesson, port=options.port, open_browser=not options.no_browser)
-
-
-def _write_notebooks(options: argparse.Namespace) -> None:
-    from epll_lab.teaching.lessons import write_copies
-
-    for path, is_new in write_copies(options.folder, solutions=options.solutions).items():
-        print(f"wrote {path}" if is_new else f"kept  {path} (it exists)")
+from epll_lab.cli import course, grade, restore, train
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -30,23 +13,10 @@ def _parser() -> argparse.ArgumentParser:
         description="A course on patch-prior image restoration. "
         "With no subcommand, opens the lessons in JupyterLab.",
     )
-    parser.add_argument(
-        "--dir",
-        type=Path,
-        default=Path("epll-lessons"),
-        help="the folder for your copies of the lessons (default %(default)s)",
-    )
-    parser.add_argument("--port", type=at_least(0), help="default 8888, or the next free one")
-    parser.add_argument("--no-browser", action="store_true", help="only print the address")
-    parser.set_defaults(run=_open_lab)
+    course.add_options(parser)
     commands = parser.add_subparsers(title="subcommands")
-
-    summary = "write the lessons as .ipynb files, keeping any that exist"
-    notebooks = commands.add_parser("notebooks", help=summary, description=summary)
-    notebooks.add_argument("folder", type=Path, metavar="DIR")
-    notebooks.add_argument("--solutions", action="store_true", help="the teacher's copies")
-    notebooks.set_defaults(run=_write_notebooks)
-
+    course.add_commands(commands)
+    grade.add_command(commands)
     restore.add_commands(commands)
     train.add_command(commands)
     return parser

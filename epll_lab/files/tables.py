@@ -1,30 +1,21 @@
 """A grid of numbers in a text file, however a spreadsheet or a person saved it."""
 
-import codecs
 import csv
 import re
 
 import numpy as np
 
 from epll_lab.core.arrays import Array
+from epll_lab.files.text import decoded
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 # Brackets and comments. With no space after it, # may start a spreadsheet's error: #DIV/0!
 _IGNORED = re.compile(r"[\[\]]|#+(\s.*|$)")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 
 def _text(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:  # UTF-16 with no mark
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     # Digits are the same in every code page, and the rest can only be titles.
-    text = data.decode(encoding, "replace").replace("\N{MINUS SIGN}", "-").rstrip("\x1a")
+    text = decoded(data).replace("\N{MINUS SIGN}", "-")
     if "\0" in text:
         raise ValueError("it is not an image, .npy, .mat or a text table")
     return text

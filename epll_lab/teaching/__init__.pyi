@@ -5,6 +5,7 @@ from .charts import named_points as named_points
 from .charts import scatter as scatter
 from .charts import spectra as spectra
 from .checks import check as check
+from .checks import progress as progress
 from .comparison import compare as compare
 from .controls import choice as choice
 from .controls import patch_picker as patch_picker

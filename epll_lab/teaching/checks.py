@@ -1,15 +1,16 @@
 """Checking a reader's answer to an exercise, on fresh random inputs."""
 
 import html
+import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from epll_lab.core.arrays import Seed
-from epll_lab.teaching.exercises import EXERCISES
+from epll_lab.teaching.exercises import BY_LESSON, EXERCISES, lesson_of
 
 _LOOKS = {
     "passed": ("✓ Passed", "#009E73"),
@@ -70,3 +71,36 @@ def check(
         if fault is not None:
             return Verdict(name, "wrong", fault)
     return Verdict(name, "passed", f"It was right on {task.trials} random inputs.")
+
+
+def check_in(namespace: Mapping[str, Any], exercise: str) -> Verdict:
+    """`check`, on whatever has the exercise's name in `namespace`."""
+    if not callable(answer := namespace.get(exercise)):
+        return Verdict(exercise, "wrong", "No function has that name: keep it, and run its cell.")
+    return check(answer, exercise)
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What `progress` found."""
+
+    lesson: str
+    verdicts: tuple[Verdict, ...]
+
+    def _heading(self) -> str:
+        passed = sum(verdict.status == "passed" for verdict in self.verdicts)
+        return f"Lesson {self.lesson.partition('-')[0]}: {passed} of {len(self.verdicts)} passed"
+
+    def __repr__(self) -> str:
+        return "\n".join([self._heading(), *map(repr, self.verdicts)])
+
+    def _repr_html_(self) -> str:
+        return f"<p><b>{self._heading()}</b></p>" + "".join(v._repr_html_() for v in self.verdicts)
+
+
+def progress() -> Standing:
+    """Check all the exercises of the lesson that you are in, as grading will."""
+    namespace = sys._getframe(1).f_globals
+    if (lesson := lesson_of([name for name in EXERCISES if callable(namespace.get(name))])) is None:
+        raise ValueError("no exercise is defined yet: run the lesson's cells first")
+    return Standing(lesson, tuple(check_in(namespace, name) for name in BY_LESSON[lesson]))

@@ -1,5 +1,6 @@
 """From a lesson's source, which holds the solutions, to the notebook that a reader opens."""
 
+import itertools
 import re
 from pathlib import Path
 
@@ -19,6 +20,14 @@ _KERNEL = {"name": "python3", "display_name": "Python 3 (ipykernel)", "language"
 def lesson_sources() -> list[Path]:
     """The lessons' MyST files, in order."""
     return sorted(LESSONS.glob("[0-9][0-9]*-*.md"))
+
+
+def lesson_source(name: str) -> Path:
+    """The lesson with this number, such as "3", "03" or "11a", or with this file name."""
+    sources = {source.stem.partition("-")[0]: source for source in lesson_sources()}
+    if (number := Path(name).stem.partition("-")[0].zfill(2).lower()) not in sources or not name:
+        raise ValueError(f"there is no lesson {name!r}: choose from {', '.join(sources)}")
+    return sources[number]
 
 
 def read_lesson(source: Path, *, solutions: bool) -> nbformat.NotebookNode:
@@ -41,20 +50,26 @@ def read_lesson(source: Path, *, solutions: bool) -> nbformat.NotebookNode:
     return notebook
 
 
+def _write_if_absent(path: Path, source: Path, solutions: bool) -> bool:
+    if path.parent.exists() and not path.parent.is_dir():
+        raise NotADirectoryError(f"{path.parent} is a file, not a folder")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with atomic_write(path, overwrite=False) as file:
+            file.write(nbformat.writes(read_lesson(source, solutions=solutions)).encode())
+    except FileExistsError:
+        return False
+    return True
+
+
 def write_copies(folder: Path, *, solutions: bool = False) -> dict[Path, bool]:
     """Write each lesson that `folder` lacks. Returns every lesson's path, and whether it is new."""
-    if folder.exists() and not folder.is_dir():
-        raise NotADirectoryError(f"{folder} is a file, not a folder")
-    folder.mkdir(parents=True, exist_ok=True)
-    copies = {}
-    for source in lesson_sources():
-        path = folder / f"{source.stem}.ipynb"
-        text = nbformat.writes(read_lesson(source, solutions=solutions))
-        try:
-            with atomic_write(path, overwrite=False) as file:
-                file.write(text.encode())
-        except FileExistsError:
-            copies[path] = False
-        else:
-            copies[path] = True
-    return copies
+    paths = {folder / f"{source.stem}.ipynb": source for source in lesson_sources()}
+    return {path: _write_if_absent(path, source, solutions) for path, source in paths.items()}
+
+
+def write_fresh_copy(folder: Path, source: Path, *, solutions: bool = False) -> Path:
+    """Write a lesson under the first of its names that is free."""
+    endings = itertools.chain(["", "-fresh"], (f"-fresh-{n}" for n in itertools.count(2)))
+    paths = (folder / f"{source.stem}{ending}.ipynb" for ending in endings)
+    return next(path for path in paths if _write_if_absent(path, source, solutions))

@@ -58,8 +58,8 @@ def mosaic(
     sheet = tiles.transpose(0, 2, 1, 3).reshape(len(rows) * pitch, -1)[1:, 1:]
 
     def draw(axes: Axes) -> None:
-        # A tinted gutter, so that a patch of white paper still has an outline.
-        greys = mpl.colormaps["gray"].with_extremes(bad="#d6e6f2" if scale == "image" else "white")
+        # A tinted gutter, so that a white patch still has an outline.
+        greys = mpl.colormaps["gray"].with_extremes(bad="#d6e6f2")
         axes.imshow(sheet, cmap=greys, vmin=0, vmax=1, interpolation="nearest")
         axes.set_yticks(pitch * (np.arange(len(names)) + 0.5) - 1, [plain(name) for name in names])
         axes.set_xticks([])
@@ -114,10 +114,10 @@ def label_map(labels: ArrayLike, count: int, title: str = "", label: str = "comp
     return _map(np.array(labels), label, title, cmap="cividis", vmin=0, vmax=count - 1)
 
 
-def coverage_map(counts: ArrayLike, title: str = "") -> Plot:
-    """How many patches cover each pixel. A pixel that none covers is red."""
+def coverage_map(counts: ArrayLike, title: str = "", *, most: int = 4) -> Plot:
+    """How many patches cover each pixel, on a scale to `most` or more. A hole is orange."""
     values = np.array(counts)
-    most = max(int(values.max()), 4)
+    most = max(int(values.max()), most)
     blues = mpl.colormaps["Blues"](np.linspace(0.12, 1, most))
     colours = ListedColormap(np.vstack([mpl.colors.to_rgba("#D55E00"), blues]))
     norm = BoundaryNorm(np.arange(most + 2) - 0.5, most + 1)

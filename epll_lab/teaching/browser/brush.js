@@ -4,9 +4,10 @@ function render({ model, el }) {
   const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
   const canvas = make("canvas", { ariaLabel: "Paint over what should go" });
   const width = make("input", { type: "range", min: 2, max: 24, value: 8, ariaLabel: "Brush width" });
+  width.style.width = "100px";
   const clear = make("button", { textContent: "Clear", onclick: () => model.send({}) });
   const tools = make("div", { className: "epll-tools" });
-  tools.append(width, clear);
+  tools.append("Width", width, clear);
   el.classList.add("epll-brush");
   el.append(make("div", { textContent: canvas.ariaLabel }), canvas, tools);
   const pen = canvas.getContext("2d");

@@ -1,0 +1,1 @@
+"""`epll-lab book`: the executed lessons and the API reference, as a static site."""

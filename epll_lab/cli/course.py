@@ -1,0 +1,82 @@
+"""`epll-lab` by itself, and its subcommands `notebooks`, `book` and `compile`."""
+
+import argparse
+import os
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from epll_lab.cli.arguments import at_least
+
+
+def _open_lab(options: argparse.Namespace) -> None:
+    from epll_lab.teaching.lessons import write_copies
+    from epll_lab.teaching.server import serve
+
+    first_lesson = next(iter(write_copies(options.dir)))
+    serve(first_lesson, port=options.port, open_browser=not options.no_browser)
+
+
+def _write_notebooks(options: argparse.Namespace) -> None:
+    from epll_lab.teaching.lessons import lesson_source, write_copies, write_fresh_copy
+
+    if options.fresh is not None:
+        source = lesson_source(options.fresh)
+        print(f"wrote {write_fresh_copy(options.folder, source, solutions=options.solutions)}")
+        return
+    for path, is_new in write_copies(options.folder, solutions=options.solutions).items():
+        print(f"wrote {path}" if is_new else f"kept  {path} (it exists)")
+
+
+def _build_book(options: argparse.Namespace) -> None:
+    if not all(map(find_spec, ["myst_nb", "sphinx", "sphinx-mathjax-offline"])):
+        raise ValueError('the book needs its extra: in a checkout, pip install ".[book]"')
+    from epll_lab.book.build import build_book
+    from epll_lab.teaching.lessons import lesson_source, lesson_sources
+
+    chosen = sorted(set(map(lesson_source, options.lessons))) or lesson_sources()
+    print(f"wrote {build_book(options.folder, chosen)}")
+
+
+def _compile(_: argparse.Namespace) -> None:
+    package = Path(__file__).resolve().parents[1]
+    if not os.access(package, os.W_OK):
+        raise PermissionError(f"{package} is read-only: run this as the owner of the install")
+    os.environ.pop("NUMBA_CACHE_DIR", None)
+    from epll_lab.warm_up import compile_kernels
+
+    compile_kernels()
+    print(f"the kernels are compiled, for everyone who can read {package}")
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    """Those of the command with no subcommand."""
+    parser.add_argument(
+        "--dir",
+        type=Path,
+        default=Path("epll-lessons"),
+        help="the folder for your copies of the lessons (default %(default)s)",
+    )
+    parser.add_argument("--port", type=at_least(0), help="default 8888, or the next free one")
+    parser.add_argument("--no-browser", action="store_true", help="only print the address")
+    parser.set_defaults(run=_open_lab)
+
+
+def add_commands(commands: Any) -> None:
+    def command(name: str, run: object, summary: str) -> Any:
+        parser = commands.add_parser(name, help=summary, description=summary)
+        parser.set_defaults(run=run)
+        return parser.add_argument
+
+    add = command(
+        "notebooks", _write_notebooks, "write the lessons as .ipynb, keeping any that exist"
+    )
+    add("folder", type=Path, metavar="DIR")
+    add("--solutions", action="store_true", help="the teacher's copies")
+    add("--fresh", metavar="LESSON", help="one more copy of a lesson, such as 03, beside yours")
+
+    add = command("book", _build_book, "run the lessons, and build a web site that reads offline")
+    add("folder", type=Path, metavar="DIR", help="a new or empty folder")
+    add("--lessons", nargs="+", default=[], metavar="LESSON", help="only these, such as 00 01")
+
+    command("compile", _compile, "compile the kernels now, for all the users of a shared install")

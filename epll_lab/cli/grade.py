@@ -1,0 +1,62 @@
+"""`epll-lab grade`."""
+
+import argparse
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from epll_lab.cli.arguments import at_least, number
+
+
+def _grade(options: argparse.Namespace) -> None:
+    from epll_lab.core.threads import worker_count
+    from epll_lab.files.atomic import atomic_write, check_destination
+    from epll_lab.grading.kernel import Limits
+    from epll_lab.grading.marking import mark
+    from epll_lab.grading.report import marks_table, printable
+    from epll_lab.grading.submissions import handed_in
+    from epll_lab.warm_up import compile_kernels
+
+    output: Path = options.output
+    if output.suffix.lower() != ".csv":
+        raise ValueError(f"the marks go in a file that ends in .csv, not in {output}")
+    try:
+        check_destination(output, overwrite=options.force)
+    except FileExistsError as error:
+        raise FileExistsError(f"{error}: add --force to replace it") from None
+    files = [path for path in handed_in(options.submissions) if path.resolve() != output.resolve()]
+    compile_kernels()  # here, so that it counts against no student's time
+    limits, results = Limits(options.timeout, options.memory), {}
+    with ThreadPoolExecutor(worker_count(options.workers)) as pool:
+        try:
+            for path, marks in zip(files, pool.map(lambda f: mark(f, limits), files), strict=True):
+                results[name := path.relative_to(options.submissions).as_posix()] = marks
+                score = [f"{sum(marks.passed.values())} of {len(marks.passed)}."] * bool(
+                    marks.passed
+                )
+                print(printable(" ".join([f"{name}:", *score, *marks.notes])), flush=True)
+        finally:
+            limits.cancelled.set()
+            pool.shutdown(cancel_futures=True)
+    with atomic_write(output, overwrite=options.force) as file:
+        file.write(marks_table(results))
+    print(f"wrote {output}")
+
+
+def add_command(commands: Any) -> None:
+    parser = commands.add_parser(
+        "grade",
+        help="mark a folder of students' notebooks",
+        description="Mark each notebook's exercises on fresh random inputs. This runs the "
+        "students' code with your rights, and is no sandbox.",
+        epilog="example: epll-lab grade submissions -o marks.csv",
+    )
+    add = parser.add_argument
+    add("submissions", type=Path, metavar="SUBMISSIONS", help="a folder, with any nesting")
+    add("-o", "--output", type=Path, required=True, metavar="CSV")
+    limit = {"type": number(above=True)}
+    add("--timeout", **limit, default=30, metavar="S", help="for one cell or check (default 30)")
+    add("--memory", **limit, default=2000, metavar="MB", help="for one notebook (default 2000)")
+    add("--workers", type=at_least(1), metavar="N", help="notebooks at once (default one a core)")
+    add("--force", action="store_true", help="replace the CSV if it exists")
+    parser.set_defaults(run=_grade)

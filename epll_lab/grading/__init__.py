@@ -1,0 +1,1 @@
+"""`epll-lab grade`: finding submissions, running each in a kernel, and writing the marks."""

@@ -1,0 +1,15 @@
+"""The part of grading that runs inside a student's kernel."""
+
+import importlib
+import sys
+from typing import Any
+
+_CHECKS = ("epll_lab.teaching.checks", "epll_lab.teaching.exercise")
+
+
+def examine(exercise: str, namespace: dict[str, Any]) -> tuple[str, str]:
+    """The status and message of a check that is imported afresh, whatever was done to the old."""
+    for module in [name for name in sys.modules if name.startswith(_CHECKS)]:
+        del sys.modules[module]
+    verdict = importlib.import_module(_CHECKS[0]).check_in(namespace, exercise)
+    return verdict.status, verdict.message[:300]
