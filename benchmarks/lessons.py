@@ -12,6 +12,7 @@ from common import print_table
 from nbclient import NotebookClient
 
 from epll_lab.teaching.lessons import lesson_sources, read_lesson
+from epll_lab.warm_up import compile_kernels
 
 # Linux counts the peak in kilobytes, and macOS in bytes.
 MEMORY = """
@@ -26,10 +27,10 @@ print(json.dumps([vars(rehearsal) for rehearsal in rehearse_all()]))
 """
 
 
-def measure(source: Path) -> tuple[float, float, list[dict[str, Any]]]:
+def measure(source: Path, panels: str = PANELS) -> tuple[float, float, list[dict[str, Any]]]:
     """The seconds from starting a kernel to the last cell, the peak megabytes, and the panels."""
     notebook = read_lesson(source, solutions=True)
-    notebook.cells += [nbformat.v4.new_code_cell(code) for code in (MEMORY, PANELS)]
+    notebook.cells += [nbformat.v4.new_code_cell(code) for code in (MEMORY, panels)]
     finished = []
     with tempfile.TemporaryDirectory() as folder:
         started = perf_counter()
@@ -38,13 +39,14 @@ def measure(source: Path) -> tuple[float, float, list[dict[str, Any]]]:
             resources={"metadata": {"path": folder}},
             on_cell_executed=lambda **_: finished.append(perf_counter()),
         ).execute()
-    megabytes, panels = (
+    megabytes, updates = (
         json.loads("".join(out.text for out in cell.outputs)) for cell in notebook.cells[-2:]
     )
-    return finished[-3] - started, megabytes, panels
+    return finished[-3] - started, megabytes, updates
 
 
 def main() -> None:
+    compile_kernels()
     results = {source.stem: measure(source) for source in lesson_sources()}
     print_table(
         ["Lesson", "Time", "Peak memory"],

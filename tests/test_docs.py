@@ -1,7 +1,10 @@
 import re
+from operator import attrgetter
 
 import pytest
 from support import ROOT, run_python
+
+import epll_lab as el
 
 PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = [
@@ -24,3 +27,11 @@ def test_every_link_leads_to_a_file():
     ]
     assert links
     assert [link for link in links if not link.exists()] == []
+
+
+def test_every_name_in_the_map_of_the_papers_exists():
+    tables = (ROOT / "docs" / "papers.md").read_text(encoding="utf-8").partition("## Departures")[0]
+    names = set(re.findall(r"`([\w.]+)`", tables)) - {"epll_lab"}
+    assert len(names) > 30
+    for name in names:
+        attrgetter(name)(el)
