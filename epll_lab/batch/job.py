@@ -10,6 +10,7 @@ import numpy as np
 
 from epll_lab import tasks
 from epll_lab.core.arrays import Array
+from epll_lab.core.colour import without_alpha
 from epll_lab.core.units import Units
 from epll_lab.files.images import encode_like, imread
 from epll_lab.files.images.decoding import Decoded, decode
@@ -54,7 +55,7 @@ def _in_file_units(restored: Array, white: float, found: Decoded, kind: str) -> 
 def read_mask(path: Path) -> Array:
     """Where the picture is lighter than half of its lightest, and not transparent."""
     pixels = np.atleast_3d(imread(path))
-    light = pixels[..., : 1 if pixels.shape[2] < 3 else 3].max(axis=2)
+    light = without_alpha(pixels).max(axis=2)
     if pixels.shape[2] in (2, 4):
         light = light * (pixels[..., -1] > pixels[..., -1].max() / 2)
     missing = light > light.max() / 2

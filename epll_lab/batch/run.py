@@ -11,12 +11,12 @@ from epll_lab.batch.cluster import on_cluster
 from epll_lab.batch.job import Job, Outcome
 from epll_lab.batch.plan import Entry
 from epll_lab.files.atomic import atomic_write, check_destination
+from epll_lab.files.text import printable
 
 
 def _say(line: str, *, is_fault: bool = False) -> None:
     """A file's name may hold anything, and must not drive the terminal."""
-    plain = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
-    tqdm.write(plain, sys.stderr if is_fault else sys.stdout)
+    tqdm.write(printable(line), sys.stderr if is_fault else sys.stdout)
     sys.stdout.flush()
 
 

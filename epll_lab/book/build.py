@@ -11,12 +11,12 @@ from importlib.resources import files
 from pathlib import Path
 
 import nbformat
-from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, DeadKernelError
 
 from epll_lab.book.pages import api_pages, front_page, readable
+from epll_lab.teaching.headless import kernel_settings
 from epll_lab.teaching.lessons import read_lesson
 from epll_lab.warm_up import compile_kernels
 
@@ -26,12 +26,7 @@ _SETTINGS = Path(__file__).with_name("sphinx")
 def _executed(source: Path) -> nbformat.NotebookNode:
     notebook = read_lesson(source, solutions=True)
     with tempfile.TemporaryDirectory() as scratch:
-        manager = AsyncKernelManager(
-            kernel_name="python3",
-            kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
-            transport="tcp" if os.name == "nt" else "ipc",
-            connection_file=str(Path(scratch, "kernel.json")),
-        )
+        manager = AsyncKernelManager(**kernel_settings(scratch))
         client = NotebookClient(notebook, manager, resources={"metadata": {"path": scratch}})
         try:
             client.execute(cleanup_kc=True)

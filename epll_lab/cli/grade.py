@@ -11,9 +11,10 @@ from epll_lab.cli.arguments import at_least, number
 def _grade(options: argparse.Namespace) -> None:
     from epll_lab.core.threads import worker_count
     from epll_lab.files.atomic import atomic_write, check_destination
+    from epll_lab.files.text import printable
     from epll_lab.grading.kernel import Limits
     from epll_lab.grading.marking import mark
-    from epll_lab.grading.report import marks_table, printable
+    from epll_lab.grading.report import marks_table
     from epll_lab.grading.submissions import handed_in
     from epll_lab.warm_up import compile_kernels
 

@@ -16,6 +16,12 @@ _TO_PLANES = (GAINS[:, None] * _ORTHONORMAL).astype(np.float32)
 _TO_RGB = np.linalg.inv(_TO_PLANES)
 
 
+def without_alpha(image: Array) -> Array:
+    """A view of an image's 1 or 3 colour channels, which come last."""
+    channels = np.atleast_3d(image)
+    return channels[..., : 1 if channels.shape[-1] < 3 else 3]
+
+
 def split_alpha(image: Array) -> tuple[Array, Array]:
     """Views of the 1 or 3 colours and of the 0 or 1 alphas, of an array with channels last."""
     count = 1 if image.shape[-1] < 3 else 3

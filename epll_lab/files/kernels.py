@@ -10,6 +10,7 @@ import numpy as np
 
 from epll_lab.core import blur_kernels
 from epll_lab.core.arrays import Array
+from epll_lab.core.colour import without_alpha
 from epll_lab.core.operators.blur import normalised_kernel
 from epll_lab.files.images.decoding import decode
 from epll_lab.files.images.formats import format_of
@@ -71,7 +72,7 @@ def _from_file(path: Path) -> Array:
     found = decode(io.BytesIO(data), "the image")
     low, high = found.span or (0, 1)
     pixels = low + (high - low) * np.atleast_3d(found.pixels).astype(float)
-    light = pixels[..., : 1 if pixels.shape[2] < 3 else 3].mean(axis=2)
+    light = without_alpha(pixels).mean(axis=2)
     if pixels.shape[2] in (2, 4):
         light = light * pixels[..., -1]
     if light[[0, 0, -1, -1], [0, -1, 0, -1]].min() > light.max() / 2 > light.min():

@@ -1,4 +1,4 @@
-"""Text as people's programs save it."""
+"""Users' text: as their programs save it, and as it is safe to show."""
 
 import codecs
 
@@ -16,3 +16,8 @@ def decoded(data: bytes) -> str:
     if encoding == "utf-8-sig" and b"\0" in data[:2]:  # UTF-16 with no mark
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     return data.decode(encoding, "replace").rstrip("\x1a")
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with nothing in it that a terminal would obey."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

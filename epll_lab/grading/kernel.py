@@ -13,8 +13,9 @@ from time import monotonic
 from typing import Any
 
 import psutil
-from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import KernelManager
+
+from epll_lab.teaching.headless import kernel_settings
 
 
 @dataclass(frozen=True)
@@ -77,15 +78,10 @@ class Kernel:
 
 @contextmanager
 def scratch_kernel(limits: Limits) -> Iterator[Kernel]:
-    """A kernel on this very Python. Its output is dropped, so no flood of it costs memory here."""
+    """A new kernel. Its output is dropped, so no flood of it costs memory here."""
     with tempfile.TemporaryDirectory(prefix="epll-", ignore_cleanup_errors=True) as scratch:
         (work := Path(scratch, "work")).mkdir()
-        manager = KernelManager(
-            kernel_name="python3",
-            kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
-            transport="tcp" if os.name == "nt" else "ipc",
-            connection_file=str(Path(scratch, "kernel.json")),
-        )
+        manager = KernelManager(**kernel_settings(scratch))
         environment = {**os.environ, "IPYTHONDIR": str(Path(scratch, "ipython"))}
         quiet = dict.fromkeys(["stdout", "stderr"], subprocess.DEVNULL)
         manager.start_kernel(cwd=str(work), env=environment, **quiet)

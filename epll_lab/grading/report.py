@@ -4,13 +4,9 @@ import csv
 import io
 import re
 
+from epll_lab.files.text import printable
 from epll_lab.grading.marking import Marks
 from epll_lab.teaching.exercises import EXERCISES
-
-
-def printable(text: str) -> str:
-    """`text` on one line, with nothing in it that a terminal would obey."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def _as_text(text: str) -> str:
