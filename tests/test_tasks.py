@@ -282,8 +282,12 @@ def test_a_scipy_operator_gives_what_the_built_in_one_does(photo):
     )
     matrix = LinearOperator((photo.size,) * 2, forward, adjoint)
     y = el.add_noise(blur.forward(photo), 0.01)
-    expected = el.psnr(photo, el.restore(y, blur, 0.01))
-    assert el.psnr(photo, el.restore(y, matrix, 0.01)) == pytest.approx(expected, abs=0.2)
+    # "fast" has one schedule for what it knows to be a blur, and another for any other operator.
+    expected, found = (
+        el.psnr(photo, el.restore(y, a, 0.01, method="fepll")) for a in (blur, matrix)
+    )
+    assert found == pytest.approx(expected, abs=0.2)
+    assert el.psnr(photo, el.restore(y, matrix, 0.01)) > expected - 0.2
 
     with pytest.raises(ValueError, match=r"operators\.Linear"):
         el.restore(y.ravel(), matrix, 0.01)

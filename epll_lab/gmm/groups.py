@@ -68,7 +68,9 @@ class GroupStep:
             return pilot
         guide = np.zeros(noisy.size + group_kernels.MARGIN, np.float32)
         guide[: noisy.size] = (pilot + _NOISE_IN_MATCHING * (noisy - pilot)).ravel()
-        work = partial(self._clean, kernel_ready(noisy), kernel_ready(pilot), guide, variance)
+        work = partial(
+            self._clean, kernel_ready(noisy), kernel_ready(pilot), guide, float(variance)
+        )
         positions = Grid(self.size, self.stride).draw(noisy.shape, self.rng)
         batch = _PIXELS_IN_A_BATCH // (self.members * self.size**2)
         return average_of(work, positions, batch, noisy.shape, self.workers)
