@@ -76,7 +76,9 @@ def draw(points: dict[str, dict[str, tuple[float, float]]]) -> None:
     axes = figure.subplots()
     styles = [("#D55E00", "*", 190), ("#0072B2", "o", 36), ("#555555", "s", 32)]
     for (family, members), (colour, marker, size) in zip(points.items(), styles, strict=True):
-        axes.scatter(*zip(*members.values(), strict=True), size, colour, marker, label=family)
+        axes.scatter(
+            *zip(*members.values(), strict=True), size, colour, marker=marker, label=family
+        )
         for name, point in members.items():
             place = {"xytext": OFFSETS.get(name, (0, 8)), "textcoords": "offset points"}
             axes.annotate(name, point, ha="center", color=colour, fontsize=9, **place)
