@@ -27,3 +27,14 @@ def test_an_error_reaches_the_caller_and_stops_the_rest():
     with pytest.raises(ZeroDivisionError):
         list(parallel_map(lambda n: begun.append(n) or 1 / (n - 3), range(1000), 2))
     assert len(begun) < 20
+
+
+@pytest.mark.parametrize(
+    ("cause", "raised"), [(KeyboardInterrupt, KeyboardInterrupt), (ValueError, SystemError)]
+)
+def test_an_interrupt_that_numba_has_wrapped_is_unwrapped(cause, raised):
+    def kernel(_):
+        raise SystemError from cause()
+
+    with pytest.raises(raised):
+        list(parallel_map(kernel, [0], 1))

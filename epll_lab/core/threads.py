@@ -109,6 +109,19 @@ def _pool(workers: int) -> ThreadPoolExecutor:
         return _shared.pools[workers]
 
 
+def _interruptible(function: Callable[[Item], Result], item: Item) -> Result:
+    """Numba reports a Ctrl-C that lands while a kernel returns an array as a SystemError."""
+    try:
+        return function(item)
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise
+
+
 def _first_result(pending: deque[tuple[Future[Result], Callable[[], Result]]]) -> Result:
     """Sooner than wait for the first job, do those that no worker has begun."""
     for place, (future, job) in enumerate(list(pending)):
@@ -129,14 +142,14 @@ def parallel_map(
     Few items are in flight at once, which bounds the memory and lets an interrupt act quickly.
     """
     if workers == 1 or threading.current_thread().name.startswith(_THREAD_NAME):
-        yield from map(function, items)
+        yield from map(partial(_interruptible, function), items)
         return
     pool = _pool(workers - 1)
     pending: deque[tuple[Future[Result], Callable[[], Result]]] = deque()
     with serial_blas():
         try:
             for item in items:
-                job = partial(function, item)
+                job = partial(_interruptible, function, item)
                 pending.append((pool.submit(job), job))
                 if len(pending) > 2 * workers:
                     yield _first_result(pending)
