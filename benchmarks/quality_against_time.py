@@ -85,7 +85,7 @@ def draw(points: dict[str, dict[str, tuple[float, float]]]) -> None:
     axes.set(xscale="log", xlabel="Seconds for 512×512 pixels", ylabel=f"PSNR at σ = {LEVEL} (dB)")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set_title(hardware(), fontsize=9, loc="right", color="#555555")
-    axes.margins(0.09)
+    axes.margins(0.13, 0.09)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(loc="lower right")

@@ -154,8 +154,10 @@ def live(at, files):
     page.get_by_label("endless").check()
     expect(slow).to_contain_text("Press Run")
     slow.get_by_role("button", name="Run").click()
+    expect(slow.get_by_text("Working…")).to_be_visible()
     slow.get_by_role("button", name="Cancel").click()
     expect(slow).to_contain_text("Cancelled.")
+    expect(slow.get_by_text("Working…")).to_be_hidden()
     page.get_by_label("endless").uncheck()
     slow.get_by_role("button", name="Run").click()
     expect(slow).to_contain_text("Done in")  # so the endless job has really stopped

@@ -35,12 +35,12 @@ def test_a_drag_skips_stale_values_and_the_last_one_wins():
         return f"{n}"
 
     busy.controls["n"].value = 1
-    assert started.wait(30)
+    assert started.wait(30) and busy.viewer.busy
     for n in range(2, 60):
         busy.controls["n"].value = n
     release.set()
     assert note(busy) == "59"
-    assert seen == [0, 1, 59]
+    assert seen == [0, 1, 59] and not busy.viewer.busy
 
 
 def test_an_exception_is_shown_fails_a_rehearsal_and_clears_again():
@@ -50,7 +50,7 @@ def test_an_exception_is_shown_fails_a_rehearsal_and_clears_again():
 
     with pytest.raises(RuntimeError, match="ZeroDivisionError"):
         rehearse(fragile)
-    assert "ZeroDivisionError" in fragile.viewer.error
+    assert "ZeroDivisionError" in fragile.viewer.error and not fragile.viewer.busy
     fragile.controls["n"].value = 4
     assert (note(fragile), fragile.viewer.error) == ("0.25", "")
 

@@ -50,3 +50,12 @@ def test_what_cannot_be_drawn_is_named():
         lab.compare({"flat": np.zeros(9)})
     with pytest.raises(ValueError, match="size²"):
         lab.mosaic(np.zeros((3, 5)))
+
+
+def test_named_points_are_listed_from_the_highest_down():
+    points = {"quick": (2, 27.0), "good": (900, 30.5), "fair": (30, 29.0)}
+    (axes,) = drawn(lab.named_points(points, "time", "PSNR", log="x"))
+    names = [text.get_text() for text in axes.get_legend().get_texts()]
+    assert names == ["good", "fair", "quick"]
+    assert [tuple(line.get_xydata()[0]) for line in axes.lines] == [points[n] for n in names]
+    assert axes.get_xscale() == "log"

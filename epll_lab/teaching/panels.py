@@ -160,6 +160,7 @@ class Panel:
         return parts
 
     def _attempt(self, values: dict[str, Any], progress: Progress) -> None:
+        self.viewer.busy = True
         try:
             self._compute(values, progress)
             status = f"Done in {self.seconds:.1f} s."
@@ -169,6 +170,8 @@ class Panel:
             self.errors.append(traceback.format_exc())
             self.viewer.error = "".join(traceback.format_exception(error, limit=-2))
             status = "Failed."
+        finally:
+            self.viewer.busy = False
         if self.slow and not progress.cancelled:
             self._show_state(running=False, status=status)
             if self.values != values:

@@ -78,6 +78,7 @@ class Viewer(anywidget.AnyWidget):
 
     parts: traitlets.List[dict[str, Any]] = traitlets.List().tag(sync=True)
     error = traitlets.Unicode().tag(sync=True)
+    busy = traitlets.Bool().tag(sync=True)
 
     def show(self, parts: list[Part]) -> None:
         messages = [_message(part) for part in parts]

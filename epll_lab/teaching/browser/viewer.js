@@ -153,6 +153,7 @@ function render({ model, el }) {
   el.classList.add("epll-viewer");
   const error = element("pre", "epll-error", el);
   const body = element("div", "", el);
+  element("div", "epll-working", el, { textContent: "Working…" });
   let [views, shownImages, asked, shown] = [[], [], 0, 0];
   const release = (images) => images.forEach((image) => URL.revokeObjectURL(image.src));
 
@@ -179,10 +180,14 @@ function render({ model, el }) {
     body.style.opacity = error.hidden ? "" : 0.35;
   }
 
+  const showBusy = () => el.classList.toggle("epll-busy", model.get("busy"));
+
   model.on("change:parts", showParts);
   model.on("change:error", showError);
+  model.on("change:busy", showBusy);
   showParts();
   showError();
+  showBusy();
   return () => release(shownImages);
 }
 
