@@ -1,5 +1,6 @@
 """Eight students run one lesson at the same moment: the time and memory of each. It needs Unix."""
 
+import os
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -27,6 +28,7 @@ def rows(number: str) -> list[list[object]]:
 
 
 if __name__ == "__main__":
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the teacher's guide advises
     compile_kernels()
     header = ["Lesson", "Student", "Time", "Against alone", "Peak memory"]
     print_table(header, (row for number in LESSONS for row in rows(number)))

@@ -109,7 +109,8 @@ def annealing(sigma: float, steps: int, *, blurs: bool) -> Annealing:
     variances = np.geomspace(first**2, last**2, steps).tolist()
     # Holes fill in a little at each step, always the same way, so there momentum pays most.
     momentum = 0.3 if blurs else 0.7
-    return Annealing([*variances, 0.4 * last**2], min(0.25 + 0.0009 / sigma, 1), momentum)
+    trust = min(0.25 + 0.0009 / sigma, 0.5 if blurs else 1)
+    return Annealing([*variances, 0.4 * last**2], trust, momentum)
 
 
 def _liberty(sigma: float) -> float:

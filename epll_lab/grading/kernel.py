@@ -82,7 +82,9 @@ def scratch_kernel(limits: Limits) -> Iterator[Kernel]:
     with tempfile.TemporaryDirectory(prefix="epll-", ignore_cleanup_errors=True) as scratch:
         (work := Path(scratch, "work")).mkdir()
         manager = KernelManager(**kernel_settings(scratch))
-        environment = {**os.environ, "IPYTHONDIR": str(Path(scratch, "ipython"))}
+        # OpenBLAS's idle threads spin, which would use up the time of the notebooks beside this.
+        environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+        environment["IPYTHONDIR"] = str(Path(scratch, "ipython"))
         quiet = dict.fromkeys(["stdout", "stderr"], subprocess.DEVNULL)
         manager.start_kernel(cwd=str(work), env=environment, **quiet)
         client = manager.client()

@@ -14,6 +14,7 @@ from epll_lab.core.arrays import Array
 from epll_lab.teaching.figure import COLOURS, GREY, Plot, plain
 
 _DASHES = ("-", "--", "-.", ":")
+_STEPS = (1, 2, 5, 10)
 _MARKERS = "osD^v<>"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -36,6 +37,8 @@ def _finish(axes: Axes, xlabel: str, ylabel: str, log: str = "") -> None:
                 axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
             axis.set_major_formatter(_log_label)
             axis.set_minor_locator(ticker.NullLocator())
+        elif isinstance(locator := axis.get_major_locator(), ticker.MaxNLocator):
+            locator.set_params(nbins=6)  # ticks take most of the time that a chart takes to draw
     axes.set(xlabel=plain(xlabel), ylabel=plain(ylabel))
     axes.grid(True)
     if axes.get_legend_handles_labels()[0]:
@@ -75,7 +78,9 @@ def curves(
         axes.update_datalim([(xs.min(), 1), (xs.max(), 1)], updatey=False)
         _guides(axes, at_x or {}, at_y or {})
         if xs.dtype.kind in "iu":
-            axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1))
+            axes.xaxis.set_major_locator(
+                ticker.MaxNLocator(steps=_STEPS, integer=True, min_n_ticks=1)
+            )
         if ylim:
             axes.set_ylim(ylim)
         _finish(axes, xlabel, ylabel, log)
