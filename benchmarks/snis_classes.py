@@ -73,6 +73,10 @@ def through_anscombe(denoise: Callable[..., Array], peak: float, counts: Array) 
     )
 
 
+def published(figures: dict[int, float], setting: int) -> str:
+    return f"{figures[setting]:.2f}" if setting in figures else ""
+
+
 def gaussian_rows(kind: ImageClass) -> Iterator[list[object]]:
     for level in (20, 30, 40, 50):
         sigma = level / 255
@@ -81,7 +85,7 @@ def gaussian_rows(kind: ImageClass) -> Iterator[list[object]]:
         methods += [partial(f, likelihood=el.snis.Gaussian(sigma)) for f in kind.samplers]
         exact = kind.score(ys, partial(methods[-1], method="exact")) if level == 20 else ""
         scores = [kind.score(ys, method) for method in methods]
-        yield [kind.name, level, *scores, exact, TABLE_1[kind.name].get(level, "")]
+        yield [kind.name, level, *scores, exact, published(TABLE_1[kind.name], level)]
 
 
 def poisson_rows(kind: ImageClass) -> Iterator[list[object]]:
@@ -90,7 +94,7 @@ def poisson_rows(kind: ImageClass) -> Iterator[list[object]]:
         methods = [partial(through_anscombe, f, peak) for f in kind.denoisers]
         methods += [partial(f, likelihood=el.snis.Poisson(peak)) for f in kind.samplers]
         scores = [kind.score(ys, method) for method in methods]
-        yield [kind.name, peak, *scores, TABLE_2[kind.name].get(peak, "")]
+        yield [kind.name, peak, *scores, published(TABLE_2[kind.name], peak)]
 
 
 def inpainting_rows(kind: ImageClass) -> Iterator[list[object]]:
@@ -102,7 +106,7 @@ def inpainting_rows(kind: ImageClass) -> Iterator[list[object]]:
             lambda y, f=f: f(y[0], el.snis.Gaussian(0), missing=y[1]) for f in kind.samplers
         ]
         scores = [kind.score(ys, method) for method in methods]
-        yield [kind.name, f"{kept}%", *scores, TABLE_3[kind.name].get(kept, "")]
+        yield [kind.name, f"{kept}%", *scores, published(TABLE_3[kind.name], kept)]
 
 
 def classes(data: Path) -> list[ImageClass]:

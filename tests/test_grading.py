@@ -1,6 +1,7 @@
 """One folder of good, bad and broken submissions, graded once by the real command."""
 
 import csv
+import io
 import json
 
 import nbformat
@@ -124,6 +125,20 @@ def test_a_notebook_is_read_however_it_was_saved(encoding, tmp_path):
     (path := tmp_path / NAME).write_bytes(text.encode(encoding))
     found = read_submission(path)
     assert found.cells[1] == IMPORTS and found.cells[2].startswith("x = 1") and not found.notes
+
+
+def test_an_accented_name_in_an_old_code_page_still_runs(tmp_path):
+    text = notebook("résultat = 2; answer = 3 * résultat").decode()
+    (path := tmp_path / NAME).write_bytes(text.encode("cp1252"))
+    exec(read_submission(path).cells[2], namespace := {})
+    assert namespace["answer"] == 6
+
+
+def test_a_name_that_the_terminal_cannot_show_still_gets_its_row(tmp_path, monkeypatch):
+    (tmp_path / "王芳.pdf").write_bytes(b"%PDF")
+    monkeypatch.setattr("sys.stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert main(["grade", str(tmp_path), "-o", str(tmp_path / "marks.csv")]) == 0
+    assert "王芳.pdf" in (tmp_path / "marks.csv").read_text("utf-8-sig")
 
 
 def test_the_cells_on_both_sides_of_a_damaged_one_are_recovered(tmp_path):

@@ -13,6 +13,8 @@ from epll_lab.files.text import decoded
 
 _LARGEST = 256 * 2**20
 _CLUTTER = {"__MACOSX", "__pycache__", "Thumbs.db", "desktop.ini"}
+# Python refuses this in a name, so one accent in an old code page would cost a whole cell.
+_LOST = "\N{REPLACEMENT CHARACTER}"
 _CELL_START = re.compile(r'\{\s*"(?:attachments|cell_type|id|metadata|source)"')
 
 
@@ -82,7 +84,7 @@ def read_submission(path: Path) -> Submission:
     claimed = re.search(r'"epll_lab":\s*\{\s*"lesson":\s*"([\w-]+)"', text)
     code = {number: _code(cell) for number, cell in enumerate(cells, 1)}
     return Submission(
-        {number: source for number, source in code.items() if source.strip()},
+        {number: source.replace(_LOST, "_") for number, source in code.items() if source.strip()},
         claimed[1] if claimed else path.stem,
         notes,
     )
