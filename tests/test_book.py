@@ -66,6 +66,15 @@ def test_search_finds_a_lesson_and_a_function(book, page):
         expect(page.locator("#search-results")).to_contain_text(title)
 
 
+def test_the_reference_takes_no_sentence_for_a_parameter(book, page):
+    names = []
+    for path in book.glob("*.html"):
+        page.goto(path.as_uri())
+        names += page.locator("dt:text('Parameters') + dd p > strong:first-child").all_inner_texts()
+    assert "kernel" in names
+    assert [name for name in names if not name.lstrip("*").isidentifier()] == []
+
+
 def test_every_lessons_text_builds_and_its_formulas_are_drawn(page, tmp_path):
     write_site(tmp_path / "site", {s: read_lesson(s, solutions=True) for s in lesson_sources()})
     for source in lesson_sources():

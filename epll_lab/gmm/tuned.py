@@ -28,6 +28,8 @@ from epll_lab.gmm.prior import MixturePrior
 class TunedEPLL(EPLL):
     """EPLL with our changes, each of which can be switched off. The defaults are "fast".
 
+    The parameters not listed are those of `EPLL`.
+
     Parameters
     ----------
     rank : int or None
@@ -51,8 +53,6 @@ class TunedEPLL(EPLL):
         half the size too, for the low frequencies.
     lam : float, optional
         If it is given, the loop is the paper's, with this λ, `schedule`, and no groups.
-
-    The other parameters are those of `EPLL`.
 
     Examples
     --------

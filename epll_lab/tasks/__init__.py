@@ -98,6 +98,8 @@ def deblur(
 ) -> Array:
     """Undo the convolution of an image with a known `kernel`. The shape is kept.
 
+    The parameters not listed are those of `denoise`.
+
     Parameters
     ----------
     kernel : 2-D array, or what `read_kernel` takes
@@ -105,8 +107,6 @@ def deblur(
     boundary : "open" or "periodic"
         "open" assumes nothing about the scene outside the frame, and suits real photographs.
         "periodic" is faster, but right only if the blur wrapped around.
-
-    The other parameters are those of `denoise`.
 
     Examples
     --------
@@ -142,14 +142,14 @@ def inpaint(
 ) -> Array:
     """Fill the lost pixels of an image. If none is lost, it comes back unchanged.
 
+    The parameters not listed are those of `denoise`.
+
     Parameters
     ----------
     missing : (height, width) array
         True, 1 or 255 where a pixel is lost. The image may hold anything there, even NaN.
     sigma : float, optional
         The noise on the other pixels, which is removed too. By default they are left as they are.
-
-    The other parameters are those of `denoise`.
 
     Examples
     --------
@@ -213,6 +213,8 @@ def restore(
 ) -> Array:
     """Recover the image x from ``observed = operator.forward(x) + noise``.
 
+    The parameters not listed are those of `denoise`.
+
     Parameters
     ----------
     observed : array
@@ -220,8 +222,6 @@ def restore(
     operator : Operator
         One from `operators`, or your own. A square SciPy LinearOperator serves as it is when
         `observed` is an image; wrap any other in `operators.Linear`, which takes x's shape.
-
-    The other parameters are those of `denoise`.
 
     Examples
     --------
