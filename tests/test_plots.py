@@ -20,9 +20,11 @@ def test_a_comparison_scores_each_picture_and_zooms_to_one_place(photo):
 def test_a_mosaic_lays_patches_out_in_reading_order():
     patches = np.arange(12).reshape(3, 4) / 12
     sheet = drawn(lab.mosaic(patches, columns=2, scale="image"))[0].images[0].get_array()
-    for patch, (top, left) in zip(patches, [(0, 0), (0, 3), (3, 0)], strict=True):
-        np.testing.assert_allclose(sheet[top : top + 2, left : left + 2].ravel(), patch)
-    assert sheet.mask[3:, 3:].all()
+    for patch, (top, left) in zip(patches, [(1, 1), (1, 18), (18, 1)], strict=True):
+        magnified = np.kron(patch.reshape(2, 2), np.ones((8, 8)))
+        np.testing.assert_allclose(sheet.data[top : top + 16, left : left + 16], magnified)
+        assert sheet.mask[top - 1 : top + 17, left - 1 : left + 17].sum() == 4 * 17  # its gutter
+    assert (sheet.filled(0)[18:, 18:] == 1).all()  # the empty place is blank paper
 
 
 def test_only_an_uncovered_pixel_is_red():

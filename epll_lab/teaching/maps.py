@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from numpy.typing import ArrayLike
+from scipy.ndimage import binary_dilation
 
 from epll_lab.core.arrays import Array, real_array
 from epll_lab.teaching.comparison import eight_bit
@@ -22,6 +23,23 @@ def _squares(patches: ArrayLike) -> Array:
     if rows.ndim != 2 or (size := math.isqrt(rows.shape[1])) ** 2 != rows.shape[1]:
         raise ValueError(f"patches must have the shape (n, size²), one to a row, not {rows.shape}")
     return rows.reshape(-1, size, size)
+
+
+def _sheet(rows: list[Array], scale: str) -> Array:
+    """The tiles as one image, with NaN in the gutter round each, and white where there is none."""
+    size = rows[0].shape[1]
+    zoom = math.ceil(16 / size)  # or the gutter would pass for a row of pixels
+    pitch = zoom * size + 1
+    tiles = np.full((len(rows), max(map(len, rows)), pitch, pitch), np.nan)
+    for number, row in enumerate(rows):
+        tiles[number, : len(row), 1:, 1:] = row.repeat(zoom, axis=1).repeat(zoom, axis=2)
+    if scale != "image":
+        axes_of_a_peak = (2, 3) if scale == "each" else None
+        peaks = np.nan_to_num(np.abs(tiles)).max(axis=axes_of_a_peak, keepdims=True)
+        tiles = 0.5 + 0.5 * tiles / np.maximum(peaks, 1e-12)
+    sheet = tiles.transpose(0, 2, 1, 3).reshape(len(rows) * pitch, -1)
+    sheet = np.pad(sheet, (0, 1), constant_values=np.nan)
+    return np.where(binary_dilation(~np.isnan(sheet), np.ones((3, 3))), sheet, 1)
 
 
 def mosaic(
@@ -47,21 +65,14 @@ def mosaic(
         squares = _squares(patches)
         width = columns or math.ceil(len(squares) ** 0.5)
         names, rows = [], [squares[i : i + width] for i in range(0, len(squares), width)]
-    across, pitch = max(map(len, rows)), rows[0].shape[1] + 1
-    tiles = np.full((len(rows), across, pitch, pitch), np.nan)
-    for number, row in enumerate(rows):
-        tiles[number, : len(row), 1:, 1:] = row
-    if scale != "image":
-        axes_of_a_peak = (2, 3) if scale == "each" else None
-        peaks = np.nan_to_num(np.abs(tiles)).max(axis=axes_of_a_peak, keepdims=True)
-        tiles = 0.5 + 0.5 * tiles / np.maximum(peaks, 1e-12)
-    sheet = tiles.transpose(0, 2, 1, 3).reshape(len(rows) * pitch, -1)[1:, 1:]
+    sheet, across = _sheet(rows, scale), max(map(len, rows))
+    pitch = (len(sheet) - 1) / len(rows)
 
     def draw(axes: Axes) -> None:
         # A tinted gutter, so that a white patch still has an outline.
         greys = mpl.colormaps["gray"].with_extremes(bad="#d6e6f2")
         axes.imshow(sheet, cmap=greys, vmin=0, vmax=1, interpolation="nearest")
-        axes.set_yticks(pitch * (np.arange(len(names)) + 0.5) - 1, [plain(name) for name in names])
+        axes.set_yticks(pitch * (np.arange(len(names)) + 0.5), [plain(name) for name in names])
         axes.set_xticks([])
         axes.tick_params(length=0)
         axes.spines[:].set_visible(False)
