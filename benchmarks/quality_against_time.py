@@ -1,4 +1,4 @@
-"""Every denoiser's PSNR against its time, as a table and as docs/quality-against-time.png."""
+"""Every denoiser's PSNR against its time, as a table, and the README's two pictures."""
 
 import statistics
 from collections.abc import Callable
@@ -14,10 +14,11 @@ from matplotlib.figure import Figure
 from skimage import restoration
 
 import epll_lab as el
+from epll_lab import teaching as lab
 from epll_lab.core.arrays import Array
 
 LEVEL = 25
-CHART = Path(__file__).resolve().parents[1] / "docs" / "quality-against-time.png"
+DOCS = Path(__file__).resolve().parents[1] / "docs"
 Denoiser = Callable[[Array, float], Array]
 # Where a label would run into its neighbour, its offset in points.
 OFFSETS = {"fepll": (0, -14), "epll": (0, -14), "sgp": (-4, -14), "gisa": (18, -3), "l1": (-10, -3)}
@@ -89,7 +90,14 @@ def draw(points: dict[str, dict[str, tuple[float, float]]]) -> None:
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(loc="lower right")
-    figure.savefig(CHART)
+    figure.savefig(DOCS / "quality-against-time.png")
+
+
+def draw_before_and_after() -> None:
+    clean = lab.photograph("camera", 256)
+    noisy = el.add_noise(clean, LEVEL / 255)
+    images = {"Original": clean, f"With noise, σ = {LEVEL}": noisy, "Restored": el.denoise(noisy)}
+    lab.compare(images, clean).render().save(DOCS / "restoration.png", optimize=True)
 
 
 def main() -> None:
@@ -104,11 +112,12 @@ def main() -> None:
     print_table(
         ["Method", "PSNR (dB)", "Times faster than bm3d"],
         (
-            [name, f"{psnr:.2f}", f"{peer / seconds:.3g}"]
+            [name, f"{psnr:.2f}", f"{float(f'{peer / seconds:.3g}'):,g}"]
             for name, (seconds, psnr) in sorted(everything.items(), key=lambda item: -item[1][1])
         ),
     )
     draw(points)
+    draw_before_and_after()
 
 
 if __name__ == "__main__":
