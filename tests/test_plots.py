@@ -61,3 +61,12 @@ def test_named_points_are_listed_from_the_highest_down():
     assert names == ["good", "fair", "quick"]
     assert [tuple(line.get_xydata()[0]) for line in axes.lines] == [points[n] for n in names]
     assert axes.get_xscale() == "log"
+
+
+def test_a_named_point_keeps_its_symbol_whatever_its_rank():
+    def symbols(points):
+        (axes,) = drawn(lab.named_points(points, "time", "PSNR"))
+        return {line.get_label(): (line.get_marker(), line.get_color()) for line in axes.lines}
+
+    first = symbols({"a": (1, 1), "b": (2, 2)})
+    assert first == symbols({"a": (1, 2), "b": (2, 1)}) and first["a"] != first["b"]

@@ -170,9 +170,11 @@ def named_points(
     places = dict(points)
 
     def draw(axes: Axes) -> None:
-        ranked = sorted(places, key=lambda name: -places[name][1])
-        for name, marker in zip(ranked, cycle(_MARKERS)):
-            axes.plot(*places[name], marker, markersize=8, label=plain(name))
+        # Symbols go by the order given, so that a name keeps its own when the ranking changes.
+        styles = {name: (_MARKERS[n % len(_MARKERS)], f"C{n}") for n, name in enumerate(places)}
+        for name in sorted(places, key=lambda name: -places[name][1]):
+            marker, colour = styles[name]
+            axes.plot(*places[name], marker, color=colour, markersize=8, label=plain(name))
         axes.margins(0.1)
         _finish(axes, xlabel, ylabel, log)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
