@@ -100,6 +100,10 @@ def draw_before_and_after() -> None:
     lab.compare(images, clean).render().save(DOCS / "restoration.png", optimize=True)
 
 
+def three_figures(ratio: float) -> str:
+    return np.format_float_positional(ratio, 3, fractional=False, trim="-")
+
+
 def main() -> None:
     data = data_parser(__doc__).parse_args().data
     images = grey_images(data / "classic512")
@@ -112,7 +116,7 @@ def main() -> None:
     print_table(
         ["Method", "PSNR (dB)", "Times faster than bm3d"],
         (
-            [name, f"{psnr:.2f}", f"{float(f'{peer / seconds:.3g}'):,g}"]
+            [name, f"{psnr:.2f}", three_figures(peer / seconds)]
             for name, (seconds, psnr) in sorted(everything.items(), key=lambda item: -item[1][1])
         ),
     )

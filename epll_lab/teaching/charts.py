@@ -171,7 +171,7 @@ def named_points(
 
     def draw(axes: Axes) -> None:
         # Symbols go by the order given, so that a name keeps its own when the ranking changes.
-        styles = {name: (_MARKERS[n % len(_MARKERS)], f"C{n}") for n, name in enumerate(places)}
+        styles = {name: style for name, *style in zip(places, cycle(_MARKERS), cycle(COLOURS))}
         for name in sorted(places, key=lambda name: -places[name][1]):
             marker, colour = styles[name]
             axes.plot(*places[name], marker, color=colour, markersize=8, label=plain(name))
